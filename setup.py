@@ -1,0 +1,103 @@
+"""Builds the compiled core. Everything else about the package is in pyproject.toml.
+
+Environment variables:
+    OPT_CORE_OPENMP    1: fail without OpenMP; 0: build serial; unset: use it if it works
+    OPT_CORE_SANITIZE  1: build with AddressSanitizer and UBSan
+"""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError, LinkError
+
+PACKAGE = Path("src/opt_core")
+SIMD = PACKAGE / "_simd"
+
+OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
+
+
+class BuildCore(build_ext):
+    def finalize_options(self) -> None:
+        super().finalize_options()
+        self.parallel = self.parallel or os.cpu_count()
+
+    def build_extensions(self) -> None:
+        if self.compiler.compiler_type == "msvc":
+            compile_flags, link_flags = ["/O2", "/fp:precise"], []
+        else:
+            # Contracting a * b + c would break the error-free sums in _precise.pxd.
+            compile_flags, link_flags = ["-O3", "-ffp-contract=off", "-fno-math-errno", "-g0"], []
+        if os.environ.get("OPT_CORE_SANITIZE") == "1":
+            sanitize = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"]
+            compile_flags += [*sanitize, "-O1", "-g", "-fno-wrapv", "-fno-omit-frame-pointer"]
+            link_flags += sanitize
+        openmp_compile, openmp_link = self.openmp_flags()
+        for extension in self.extensions:
+            extension.extra_compile_args += compile_flags + openmp_compile
+            extension.extra_link_args += link_flags + openmp_link
+        super().build_extensions()
+
+    def openmp_flags(self) -> tuple[list[str], list[str]]:
+        wanted = os.environ.get("OPT_CORE_OPENMP")
+        if wanted == "0":
+            return [], []
+        if self.compiler.compiler_type == "msvc":
+            return ["/openmp"], []
+        choices = [(["-fopenmp"], ["-fopenmp"])]
+        if sys.platform == "darwin":
+            choices.insert(0, (["-Xpreprocessor", "-fopenmp"], ["-lomp"]))
+        for compile_flags, link_flags in choices:
+            if self.builds(OPENMP_PROBE, compile_flags, link_flags):
+                return compile_flags, link_flags
+        if wanted == "1":
+            raise CompileError("OPT_CORE_OPENMP=1, but this compiler cannot build with OpenMP")
+        self.warn("no OpenMP found: opt-core will run on one thread")
+        return [], []
+
+    def builds(self, program: str, compile_flags: list[str], link_flags: list[str]) -> bool:
+        link_flags = link_flags + os.environ.get("LDFLAGS", "").split()
+        with tempfile.TemporaryDirectory() as folder:
+            source = Path(folder, "probe.c")
+            source.write_text(program)
+            try:
+                objects = self.compiler.compile(
+                    [str(source)], output_dir=folder, extra_postargs=compile_flags
+                )
+                self.compiler.link_executable(
+                    objects, "probe", output_dir=folder, extra_postargs=link_flags
+                )
+            except (CompileError, LinkError):
+                return False
+        return True
+
+
+def extension(source: Path) -> Extension:
+    vector_code = sorted(SIMD.glob("*.c")) if source.stem == "_cpu" else []
+    return Extension(
+        f"opt_core.{source.stem}",
+        [path.as_posix() for path in [source, *vector_code]],
+        include_dirs=[SIMD.as_posix()],
+        depends=[path.as_posix() for path in sorted(SIMD.glob("*.h"))],
+    )
+
+
+setup(
+    cmdclass={"build_ext": BuildCore},
+    ext_modules=cythonize(
+        [extension(source) for source in sorted(PACKAGE.glob("*.pyx"))],
+        build_dir="build/cython",
+        include_path=["src"],
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": False,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+        },
+    ),
+)

@@ -1,0 +1,154 @@
+"""Costs and bounds that are computed when needed, and never stored."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._errors import InputError
+from ._inputs import check_range, read_only, real_array, reject, show
+from ._lists import Floats
+
+METRICS = ("sqeuclidean", "euclidean", "cityblock", "haversine")  # in the order of simd.h
+EARTH_RADIUS_KM = 6371.0088
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class PointCost:
+    """The cost ``scale * distance(x[i], y[j])``.
+
+    Parameters
+    ----------
+    x, y : array-like of shape (m, d) and (n, d), or (m,) and (n,)
+        Where the sources and the targets are.
+    metric : {"sqeuclidean", "euclidean", "cityblock", "haversine"}
+        ``haversine`` takes latitude and longitude in degrees, and gives kilometres on a sphere
+        of radius 6371.0088.
+    scale : float
+        The cost of shipping one unit over one unit of distance.
+
+    Examples
+    --------
+    >>> import opt_core as oc
+    >>> oc.PointCost([[0, 0], [3, 0]], [[3, 4]], metric="euclidean").toarray()
+    array([[5.],
+           [4.]])
+    """
+
+    __module__ = "opt_core"
+
+    x: Floats
+    y: Floats
+    metric: str
+    scale: float
+
+    def __init__(
+        self, x: ArrayLike, y: ArrayLike, metric: str = "sqeuclidean", scale: float = 1.0
+    ) -> None:
+        if not isinstance(metric, str) or metric not in METRICS:
+            raise InputError(f"metric is {metric!r}, but it must be one of: {', '.join(METRICS)}")
+        factor = real_array("scale", scale)
+        if factor.ndim:
+            raise InputError(f"scale has shape {factor.shape}, but it must be one number")
+        check_range("scale", factor, negative=True, infinite=False)
+        sources, targets = _points("x", x, metric), _points("y", y, metric)
+        if sources.shape[1] != targets.shape[1]:
+            raise InputError(
+                f"x has {sources.shape[1]} coordinates for each point, but y has {targets.shape[1]}"
+            )
+        extent = max(float(np.abs(points).max()) for points in (sources, targets))
+        if max(1.0, extent) ** 0.5 * max(1.0, abs(float(factor))) ** 0.25 > 1e72:
+            raise InputError(
+                f"coordinates up to {show(extent)} with scale {show(float(factor))} overflow"
+            )
+        vars(self).update(x=sources, y=targets, metric=metric, scale=float(factor))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.x), len(self.y)
+
+    def toarray(self) -> Floats:
+        """The whole cost matrix."""
+        from ._laneset import LaneSet, Points
+
+        return LaneSet(self.shape, Points.of(self)).matrix("cost")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.x, self.y, self.metric, self.scale)
+
+    def __repr__(self) -> str:
+        m, n = self.shape
+        return f"PointCost({m} x {n}, metric={self.metric!r}, scale={self.scale:g})"
+
+
+def _points(name: str, value: ArrayLike, metric: str) -> Floats:
+    points = real_array(name, value)
+    if points.ndim not in (1, 2) or points.size == 0:
+        raise InputError(f"{name} has shape {points.shape}, but it must have a row for each point")
+    check_range(name, points, negative=True, infinite=False)
+    points = points.reshape(len(points), -1)
+    if metric == "haversine":
+        if points.shape[1] != 2:
+            raise InputError(
+                f"{name} has shape {points.shape}, but haversine needs two columns: "
+                "latitude and longitude"
+            )
+        outside = np.abs(points) > [90, 360]
+        reason = "latitude comes first and lies within ±90 degrees, longitude within ±360"
+        reject(name, points, outside, reason)
+    copy: Floats = read_only(points.copy())
+    return copy
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Outer:
+    """The lane bound ``a[i] * b[j]``.
+
+    Parameters
+    ----------
+    a, b : array-like of shape (m,) and (n,)
+        Non-negative factors for the sources and the targets.
+
+    Examples
+    --------
+    >>> import opt_core as oc
+    >>> oc.Outer([1, 2], [10, 30]).toarray()
+    array([[10., 30.],
+           [20., 60.]])
+    """
+
+    __module__ = "opt_core"
+
+    a: Floats
+    b: Floats
+
+    def __init__(self, a: ArrayLike, b: ArrayLike) -> None:
+        factors = {"a": real_array("a", a), "b": real_array("b", b)}
+        for name, values in factors.items():
+            if values.ndim != 1:
+                raise InputError(f"{name} has shape {values.shape}, but Outer takes two vectors")
+            check_range(name, values, negative=False, infinite=True)
+            vars(self)[name] = read_only(values.copy())
+        for name, other in ("ab", "ba"):
+            if (factors[other] == 0).any():
+                reason = f"{other} holds a 0, and their product is undefined"
+                reject(name, factors[name], np.isinf(factors[name]), reason)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.a), len(self.b)
+
+    def toarray(self) -> Floats:
+        """The whole matrix of bounds."""
+        from ._laneset import Factors, LaneSet
+
+        return LaneSet(self.shape, 0.0, high=Factors(self.a, self.b)).matrix("high")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.a, self.b)
+
+    def __repr__(self) -> str:
+        return f"Outer({len(self.a)} x {len(self.b)})"

@@ -1,0 +1,145 @@
+"""The standard form that every method solves.
+
+Lane minimums are shipped beforehand, so each lane carries from 0 to its room. Sources and targets
+then look alike: a node moves between `low` and `high`, at a `unit` cost, and may stay below `low`
+for a `penalty`. A lane's reduced cost is cost - f - g, where f and g are its ends' prices, and
+a source's price as the user sees it is f + production_cost.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from ._inputs import Axis
+from ._laneset import LaneSet
+from ._lists import Floats
+from ._network import Network
+from ._spread import spread_of
+
+T = TypeVar("T")
+
+TOLERANCE = 1e-9
+FLOAT32_TOLERANCE = 1e-6
+
+
+def rounding_tolerance(masses: list[Floats | None], float32: bool) -> float:
+    """The relative amount by which totals may differ through rounding alone."""
+    finite = [v[np.isfinite(v)] for v in masses if v is not None]
+    if all((v == np.floor(v)).all() for v in finite) and not float32:
+        # Whole numbers are exact: a difference of 1 is real.
+        return min(TOLERANCE, max(1e-14, 0.25 / max(1.0, float(finite[0].sum()))))
+    for v in finite:
+        # Numbers that fit float32 but are no short binary fractions were float32 once.
+        if v.size and v.max() < 1e30 and (v == v.astype(np.float32)).all():
+            float32 |= bool((np.frexp(v)[0] * 2**16 % 1).any() and (v * 16 % 1).any())
+    return FLOAT32_TOLERANCE if float32 else TOLERANCE
+
+
+@dataclass(frozen=True)
+class Side:
+    """The sources or the targets."""
+
+    axis: Axis
+    low: Floats  # negative where the lane minimums already exceed the node's own minimum
+    high: Floats
+    unit: Floats
+    penalty: Floats  # inf where no shortage is allowed
+    forced: Floats
+    mass: Floats  # finite, and some optimal plan moves no more through any node
+
+    @cached_property
+    def due(self) -> Floats:
+        """What a node moves unless it pays its penalty."""
+        return np.maximum(self.low, 0)
+
+    @cached_property
+    def need(self) -> Floats:
+        """What a node must move."""
+        return np.where(np.isinf(self.penalty), self.due, 0)
+
+    def curves(self, finite: bool) -> Floats:
+        """(base, size, unit, size, unit) for each node: what it must move, then the stretch
+        that saves the penalty, then the free stretch. `finite` cuts the last where it is moot."""
+        soft = np.isfinite(self.penalty)
+        low = self.due if finite else self.low
+        top = np.minimum(self.high, np.maximum(2 * self.mass, low)) if finite else self.high
+        curves = np.empty((len(low), 5))
+        curves[:, 1] = np.where(soft, self.due, 0)
+        curves[:, 0] = low - curves[:, 1]
+        curves[:, 2] = np.where(soft, self.unit - self.penalty, 0)
+        curves[:, 3], curves[:, 4] = top - low, self.unit
+        return curves
+
+    def dual_value(self, prices: Floats) -> Floats:
+        """Each node's term in the Lagrangian bound."""
+        price = np.minimum(prices + self.unit, 1e300)
+        spare = np.maximum(self.mass - self.due, 0)
+        earned = np.where(self.due > 0, np.minimum(price, self.penalty), 0)
+        value: Floats = self.due * earned + spare * np.minimum(price, 0)
+        return value
+
+    def violation(self, moved: Floats, shortage: Floats | float = 0.0) -> float:
+        below, above = self.low - moved - shortage, moved - self.high
+        return float(np.maximum(np.maximum(below, above), 0).sum())
+
+
+@dataclass(frozen=True)
+class Form:
+    network: Network
+    sources: Side
+    targets: Side
+    volume: float  # some optimal plan ships no more than this above the minimums
+    total: float  # what residuals are measured against: the total demand
+    tolerance: float
+    flipped: bool = False  # whether the targets are the rows
+
+    @property
+    def lanes(self) -> LaneSet:
+        return self.network.lanes.T if self.flipped else self.network.lanes
+
+    @property
+    def rows(self) -> Side:
+        return self.targets if self.flipped else self.sources
+
+    @property
+    def columns(self) -> Side:
+        return self.sources if self.flipped else self.targets
+
+    def swap(self, first: T, second: T) -> tuple[T, T]:
+        """From (sources, targets) to (rows, columns), or back."""
+        return (second, first) if self.flipped else (first, second)
+
+    @cached_property
+    def tall(self) -> Form:
+        """This form with a much longer side as its rows. Rows are solved one by one in cache,
+        and the vectors that threads must add up, or Newton's method solve for, stay short."""
+        m, n = self.network.lanes.shape
+        if n <= 4 * m:
+            return self
+        sides = self.sources, self.targets
+        return Form(self.network, *sides, self.volume, self.total, self.tolerance, flipped=True)
+
+    @cached_property
+    def spread(self) -> float:
+        network = self.network
+        live = np.where(self.sources.mass > 0, network.cheapest, np.inf)
+        return spread_of(live, network.dearest, network.cost_ceiling, self.sources.unit)
+
+    @property
+    def allowed_violation(self) -> float:
+        """The summed violation up to which a plan counts as feasible."""
+        return max(TOLERANCE, self.tolerance) * max(self.total, 1e-4 * self.volume)
+
+    @property
+    def limited(self) -> bool:
+        """Whether the limit of any lane can bind."""
+        return self.network.narrowest < min(self.sources.mass.max(), self.targets.mass.max())
+
+    @property
+    def fixed_cost(self) -> float:
+        """The cost of the lane minimums, with their production."""
+        return self.network.forced_cost + float((self.sources.unit * self.sources.forced).sum())

@@ -1,0 +1,207 @@
+"""All lanes of a problem, in whatever form they came, cut into blocks of rows for passes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from ._computed import EARTH_RADIUS_KM, METRICS, PointCost
+from ._inputs import SMALLER_INPUT
+from ._lanes import Lanes, paired_distances
+from ._lists import Columns, Floats, Ints, LaneList, Mask
+from ._machine import require_memory
+
+# Below this a block is not worth a thread's wake-up; above that, Ctrl-C would have to wait.
+SMALLEST_BLOCK, LARGEST_BLOCK = 2**14, 2**24
+
+
+@dataclass(frozen=True)
+class Factors:
+    """down[i] * across[j]."""
+
+    down: Floats
+    across: Floats
+
+    def __getitem__(self, rows: slice) -> Factors:
+        return Factors(self.down[rows], self.across)
+
+    @property
+    def T(self) -> Factors:
+        return Factors(self.across, self.down)
+
+
+@dataclass(frozen=True)
+class Points:
+    """Distances from the rows of `down` to the columns of `across`."""
+
+    down: Floats
+    across: Floats
+    metric: int
+    scale: float
+
+    @classmethod
+    def of(cls, cost: PointCost) -> Points:
+        x, y, scale = cost.x, cost.y, cost.scale
+        if cost.metric == "haversine":
+            x, y, scale = _on_unit_sphere(x), _on_unit_sphere(y), scale * EARTH_RADIUS_KM
+        return cls(x, np.ascontiguousarray(y.T), METRICS.index(cost.metric), scale)
+
+    def __getitem__(self, rows: slice) -> Points:
+        return Points(self.down[rows], self.across, self.metric, self.scale)
+
+    @property
+    def T(self) -> Points:
+        down, across = np.ascontiguousarray(self.across.T), np.ascontiguousarray(self.down.T)
+        return Points(down, across, self.metric, self.scale)
+
+    def between(self, rows: Ints, columns: Ints) -> Floats:
+        steps = np.ascontiguousarray(self.across[:, columns] - self.down[rows].T)
+        return paired_distances(steps, self.metric, self.scale)
+
+
+def _on_unit_sphere(degrees: Floats) -> Floats:
+    latitude, longitude = np.radians(degrees).T
+    flat = np.cos(latitude)
+    return np.column_stack([flat * np.cos(longitude), flat * np.sin(longitude), np.sin(latitude)])
+
+
+# One number for all lanes, a matrix, one number for each listed lane, or a rule.
+Field: TypeAlias = "float | Floats | Factors | Points"
+FieldName: TypeAlias = Literal["cost", "low", "high"]
+
+
+@dataclass(frozen=True, eq=False)
+class LaneSet:
+    """Cost, minimum and maximum of each lane. With `indptr` and `indices` the lanes are listed
+    in compressed rows; otherwise each row has a lane to each column."""
+
+    shape: tuple[int, int]
+    cost: Field
+    low: Field = 0.0
+    high: Field = math.inf
+    indptr: Ints | None = None
+    indices: Columns | None = None
+    _parts: dict[int, list[tuple[slice, Lanes]]] = field(default_factory=dict, repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LaneSet, (self.shape, *self.fields, self.indptr, self.indices)
+
+    @property
+    def fields(self) -> tuple[Field, Field, Field]:
+        return self.cost, self.low, self.high
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1] if self.indptr is None else int(self.indptr[-1])
+
+    @property
+    def has_low(self) -> bool:
+        return not (isinstance(self.low, float) and self.low == 0)
+
+    @property
+    def starts(self) -> Ints:
+        """Where each row begins when all lanes are laid end to end."""
+        m, n = self.shape
+        return np.arange(m + 1, dtype=np.int64) * n if self.indptr is None else self.indptr
+
+    def __getitem__(self, rows: slice) -> LaneSet:
+        part, indptr, indices = rows, None, None
+        if self.indptr is not None and self.indices is not None:
+            part = slice(self.indptr[rows.start], self.indptr[rows.stop])
+            indptr = self.indptr[rows.start : rows.stop + 1] - part.start
+            indices = self.indices[part]
+        cost, low, high = (f if isinstance(f, float) else f[part] for f in self.fields)
+        return LaneSet((rows.stop - rows.start, self.shape[1]), cost, low, high, indptr, indices)
+
+    @cached_property
+    def T(self) -> LaneSet:
+        """The same lanes with rows and columns exchanged. A matrix is not copied."""
+        m, n = self.shape
+        if self.indptr is None or self.indices is None:
+            cost, low, high = (f if isinstance(f, float) else f.T for f in self.fields)
+            return LaneSet((n, m), cost, low, high)
+        listed = tuple(f for f in self.fields if isinstance(f, np.ndarray))
+        turned = LaneList(self.indptr, self.indices, listed).transposed(n)
+        values = iter(turned.values)
+        cost, low, high = (f if isinstance(f, float) else next(values) for f in self.fields)
+        return LaneSet((n, m), cost, low, high, turned.indptr, turned.columns)
+
+    @cached_property
+    def bounds(self) -> Ints:
+        """The first row of each block, then the number of rows.
+
+        The blocks depend on the lanes alone, and number a power of two, so that sums come out
+        the same however threads or workers share them. Each block clears and adds a vector
+        over the columns, so it must hold several lanes for each.
+        """
+        m, n = self.shape
+        blocks = 1
+        while 2 * blocks <= m:
+            half = self.size // (2 * blocks)
+            floor = max(SMALLEST_BLOCK, 4 * n) if blocks < 16 else max(2**19, 256 * n)
+            if half < min(floor, LARGEST_BLOCK // 2):
+                break
+            blocks *= 2
+        if self.indptr is None:
+            return np.arange(blocks + 1, dtype=np.int64) * m // blocks
+        bounds = np.searchsorted(self.indptr, np.arange(blocks + 1) * self.size // blocks)
+        bounds[-1] = m
+        return bounds.astype(np.int64)
+
+    def parts(self, threads: int) -> list[tuple[slice, Lanes]]:
+        """Runs of blocks that `threads` finish in a fraction of a second, with their rows."""
+        if threads not in self._parts:
+            self._parts[threads] = self.cut(self.bounds, threads)
+        return self._parts[threads]
+
+    def cut(self, bounds: Ints, threads: int) -> list[tuple[slice, Lanes]]:
+        blocks = run = len(bounds) - 1
+        while run >= 2 * threads and self.size * run > blocks * threads * LARGEST_BLOCK:
+            run //= 2
+        if run == blocks:
+            return [(slice(0, self.shape[0]), Lanes(self, bounds))]
+        edges = [bounds[first : first + run + 1] for first in range(0, blocks, run)]
+        slices = [slice(int(edge[0]), int(edge[-1])) for edge in edges]
+        return [(s, Lanes(self[s], edge - edge[0])) for s, edge in zip(slices, edges, strict=True)]
+
+    def values(self, name: FieldName) -> Floats:
+        """One field of every lane, end to end, as given."""
+        require_memory(8.0 * self.size, f"A matrix of shape {self.shape}", SMALLER_INPUT)
+        out = np.empty(self.size)
+        Lanes(self, np.array([0, self.shape[0]], np.int64)).copy_field(
+            ("cost", "low", "high").index(name), out
+        )
+        return out
+
+    def matrix(self, name: FieldName) -> Floats:
+        return self.values(name).reshape(self.shape)
+
+    def ends(self) -> tuple[Ints, Ints]:
+        """The row and the column of every lane."""
+        m, n = self.shape
+        rows = np.arange(m).repeat(np.diff(self.starts))
+        columns = np.tile(np.arange(n), m) if self.indices is None else self.indices
+        return rows, columns.astype(np.int64)
+
+    def costs_at(self, rows: Ints, columns: Ints) -> Floats:
+        """The costs of some lanes; inf for those that are not listed."""
+        cost, n = self.cost, self.shape[1]
+        if isinstance(cost, Points):
+            return cost.between(rows, columns)
+        if self.indptr is None:
+            return np.asarray(cost)[rows, columns]
+        places, known = self.find(rows * n + columns)
+        return np.where(known, np.append(np.asarray(cost), 0)[places], math.inf)
+
+    def find(self, keys: Ints) -> tuple[Ints, Mask]:
+        """Where the lanes row * n + column are among all, and whether they are there at all."""
+        if self.indptr is None:
+            return keys, np.ones(len(keys), bool)
+        rows, columns = self.ends()
+        mine = np.append(rows * self.shape[1] + columns, -1)
+        places = np.searchsorted(mine[:-1], keys)
+        return places, mine[places] == keys

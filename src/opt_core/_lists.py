@@ -1,0 +1,91 @@
+"""The shapes in which passes hand back their results."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Columns: TypeAlias = NDArray[np.int32]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class LaneList:
+    """Some lanes in compressed rows, sorted by column within a row, with numbers for each."""
+
+    indptr: Ints
+    columns: Columns
+    values: tuple[Floats, ...] = ()
+
+    @classmethod
+    def of(cls, count: int, rows: Columns, columns: Columns, *values: Floats) -> LaneList:
+        """Sort lanes that come in any order into `count` rows."""
+        order = np.argsort((rows.astype(np.int64) << 32) | columns, kind="stable")
+        indptr = np.zeros(count + 1, np.int64)
+        np.cumsum(np.bincount(rows, minlength=count), out=indptr[1:])
+        return cls(indptr, columns[order], tuple(value[order] for value in values))
+
+    @classmethod
+    def empty(cls, count: int) -> LaneList:
+        return cls(np.zeros(count + 1, np.int64), np.empty(0, np.int32), (np.empty(0),))
+
+    @classmethod
+    def stack(cls, parts: Sequence[LaneList]) -> LaneList:
+        counts = np.concatenate([[0], *(np.diff(part.indptr) for part in parts)])
+        values = zip(*(part.values for part in parts), strict=True)
+        columns = np.concatenate([part.columns for part in parts])
+        return cls(counts.cumsum(), columns, tuple(np.concatenate(value) for value in values))
+
+    @property
+    def size(self) -> int:
+        return int(self.indptr[-1])
+
+    @property
+    def rows(self) -> Columns:
+        return np.arange(len(self.indptr) - 1, dtype=np.int32).repeat(np.diff(self.indptr))
+
+    def __getitem__(self, rows: slice) -> LaneList:
+        indptr = self.indptr[rows.start : rows.stop + 1]
+        lanes = slice(indptr[0], indptr[-1])
+        return LaneList(
+            indptr - indptr[0], self.columns[lanes], tuple(value[lanes] for value in self.values)
+        )
+
+    def where(self, keep: Mask) -> LaneList:
+        indptr = np.append(0, keep.cumsum())[self.indptr]
+        return LaneList(indptr, self.columns[keep], tuple(value[keep] for value in self.values))
+
+    def holding(self, *values: Floats) -> LaneList:
+        return LaneList(self.indptr, self.columns, values)
+
+    def merged(self, other: LaneList) -> LaneList:
+        if not self.size:
+            return other
+        values = (np.concatenate(pair) for pair in zip(self.values, other.values, strict=True))
+        rows = np.concatenate([self.rows, other.rows])
+        columns = np.concatenate([self.columns, other.columns])
+        return LaneList.of(len(self.indptr) - 1, rows, columns, *values)
+
+    def transposed(self, count: int) -> LaneList:
+        return LaneList.of(count, self.columns, self.rows, *self.values)
+
+
+class Output(NamedTuple):
+    """What a pass gives: vectors over rows, sums and minima over columns, and listed lanes."""
+
+    rows: Floats
+    sums: Floats
+    minima: Floats
+    found: LaneList | None
+
+    @property
+    def lanes(self) -> LaneList:
+        if self.found is None:
+            raise TypeError("this pass lists no lanes")
+        return self.found

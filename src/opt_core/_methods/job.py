@@ -1,0 +1,128 @@
+"""What a method is given and what it returns, and the passes that complete any outcome."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import _plans, _pricing
+from .._form import Form, Side
+from .._laneset import LaneSet
+from .._lists import Floats, Mask
+from .._plan import Plan
+from .._result import Result, Status
+from .._runner import Runner
+from .._watch import Watch
+
+
+@dataclass(frozen=True)
+class Job:
+    form: Form
+    watch: Watch
+    threads: int
+    runner: Callable[[LaneSet], Runner]  # runs passes over the problem's own lanes
+    epsilon: float
+    tol: float
+    warm_start: Result | None
+
+    def passes(self, form: Form) -> Runner:
+        """A runner that stops at the time limit."""
+        return replace(self.runner(form.lanes), poll=self.watch.check_clock)
+
+    def warm_prices(self, form: Form) -> tuple[Floats, Floats] | None:
+        start = self.warm_start
+        if start is None:
+            return None
+        return form.swap(start.source_prices - form.sources.unit, start.target_prices.copy())
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A method's answer, by the rows and columns of `form`, without the lane minimums."""
+
+    form: Form
+    status: Status
+    plan: Plan
+    f: Floats
+    g: Floats
+    row_flow: Floats
+    column_flow: Floats
+    lane_cost: float
+    shortage: Floats
+    bound: float | None = None  # a lower bound, less `form.fixed_cost`; or else
+    excess: float = 0.0  # how far above the optimum the plan is proved to be, at most
+    turnover: float = 0.0  # the lanes' costs and gains, all counted as positive
+    tails: tuple[Floats, Floats] | None = None
+    basis: tuple[Floats, Floats] | None = None
+
+
+def dice(count: int, stream: int) -> Floats:
+    """Fixed numbers that look uniform on [0, 1), the same on every platform and NumPy."""
+    x = (np.arange(1, count + 1, dtype=np.uint64) + np.uint64(stream << 32)) * np.uint64(
+        0x9E3779B97F4A7C15
+    )
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        x = (x ^ (x >> np.uint64(shift))) * np.uint64(factor)
+    return (x >> np.uint64(11)).astype(np.int64) / 2.0**53
+
+
+def in_play(side: Side, prices: Floats) -> Floats:
+    """The prices, with -inf for the nodes that can move nothing."""
+    return np.where(side.mass > 0, prices, -math.inf)
+
+
+def price_idle_nodes(
+    form: Form, run: Runner, f: Floats, g: Floats, idle: tuple[Mask, Mask]
+) -> tuple[Floats, Floats]:
+    """Give each node that moves nothing the price of its first unit.
+
+    Any lower price would prove the plan as well, but only this one is the derivative. Targets
+    come first, against the sources that can produce.
+    """
+    prices, sides = [f.copy(), g.copy()], (form.rows, form.columns)
+    for which in reversed(form.swap(0, 1)):
+        side, other = sides[which], sides[1 - which]
+        if not idle[which].any():
+            continue
+        against = list(prices)
+        if side is form.targets:
+            at_cost = np.where(other.high > 0, -other.unit, -math.inf)
+            against[1 - which] = np.where(idle[1 - which], at_cost, prices[1 - which])
+        against[which] = np.zeros_like(prices[which])
+        output = run(_pricing.ceilings, against[0], g=against[1])
+        ceiling = output.minima[0] if which else output.rows[0]
+        # A node with no lower limit to press on has nothing to gain from a price above 0.
+        pressed = (side.low >= 0) & ((side.high > 0) | (side is form.targets))
+        ceiling = np.minimum(ceiling, np.where(pressed, side.penalty, 0) - side.unit)
+        prices[which] = np.where(
+            idle[which], np.where(np.isinf(ceiling), -side.unit, ceiling), prices[which]
+        )
+    return prices[0], prices[1]
+
+
+def appraise(
+    job: Job, form: Form, status: Status, plan: Plan, f: Floats, g: Floats,
+    shortage: Floats | None = None,
+) -> Outcome:  # fmt: skip
+    """Add up any plan, and bound the optimum from any prices."""
+    run = job.runner(form.lanes)
+    rows, columns = form.rows, form.columns
+    f, g = price_idle_nodes(form, run, f, g, (np.isinf(f), np.isinf(g)))
+    output = run(_plans.account, plan, f, rows.mass, g=g, column_mass=columns.mass)
+    row_flow, cost, least, gain = output.rows
+
+    # A row may also take the highest price at which none of its lanes gains.
+    clear = f + np.where(np.isfinite(least), least, 0)
+    by_row = np.maximum(rows.dual_value(f) + gain, rows.dual_value(clear))
+    terms = np.concatenate([by_row, columns.dual_value(g)])
+    size = np.abs(terms).sum() + (np.abs(f) * row_flow).sum() + (np.abs(g) * output.sums[0]).sum()
+    bound = float(terms.sum() - 1e-14 * size)
+    if shortage is None:
+        delivered = form.swap(row_flow, output.sums[0])[1]
+        shortage = np.maximum(form.targets.due - delivered, 0) * np.isfinite(form.targets.penalty)
+    return Outcome(
+        form, status, plan, f, g, row_flow, output.sums[0], float(cost.sum()), shortage, bound
+    )

@@ -1,0 +1,83 @@
+"""A plan, held as the prices that it follows from."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from . import _plans
+from ._laneset import LaneSet
+from ._lists import Floats, LaneList
+from ._machine import require_memory, thread_count
+from ._runner import Runner
+
+
+class Rule(IntEnum):
+    """What a lane carries above its minimum, where x = (f + g - cost) / epsilon."""
+
+    LOGISTIC = 0  # room * sigmoid(x), or min(masses) * exp(x) if the room is `unlimited`
+    CUT = 1  # min(room, exp(x + log_volume))
+    STORED = 2  # exp of what is listed, for every lane
+    VERTEX = 3  # as listed; else all its room if x > 0 and that is within both masses; else 0
+
+
+@dataclass(frozen=True)
+class Plan:
+    rule: Rule
+    f: Floats
+    g: Floats
+    row_mass: Floats
+    column_mass: Floats
+    epsilon: float = 1.0
+    unlimited: float = math.inf
+    log_volume: float = 0.0
+    listed: LaneList | None = None
+
+    def __getitem__(self, rows: slice) -> Plan:
+        listed = None if self.listed is None else self.listed[rows]
+        return replace(self, f=self.f[rows], row_mass=self.row_mass[rows], listed=listed)
+
+    @property
+    def T(self) -> Plan:
+        listed = None if self.listed is None else self.listed.transposed(len(self.g))
+        masses = {"row_mass": self.column_mass, "column_mass": self.row_mass}
+        return replace(self, f=self.g, g=self.f, listed=listed, **masses)  # type: ignore[arg-type]
+
+    def dense(self, lanes: LaneSet, advice: str) -> Floats:
+        m, n = lanes.shape
+        require_memory(8.0 * m * n, f"A dense plan of {m:,} x {n:,}", advice)
+        try:
+            matrix = np.zeros((m, n))
+        except MemoryError:
+            size = f"{8e-9 * m * n:,.1f} GB"
+            raise MemoryError(f"A dense plan of {m:,} x {n:,} needs {size}. {advice}") from None
+        Runner(lanes, thread_count())(_plans.export, self, matrix)
+        return matrix
+
+    def above(self, lanes: LaneSet, threshold: float) -> LaneList:
+        """The lanes that carry more than `threshold`, with their flows."""
+        listed = self.listed
+        if self.rule == Rule.VERTEX and listed and not lanes.has_low and self.f.max() == -math.inf:
+            return listed.where(listed.values[0] > threshold)
+        parts: list[LaneList] = []
+        threads = thread_count()
+        for rows, part in lanes.parts(threads):
+            parts.append(_plans.export(part, threads, self[rows], None, threshold=threshold).lanes)
+            # Judge by the rows so far, to fail before memory is full.
+            expected = sum(p.size for p in parts) * lanes.shape[0] / max(1, rows.stop)
+            advice = "Raise the threshold, or use plan_rows."
+            require_memory(24 * expected, f"A sparse plan of about {expected:,.0f} lanes", advice)
+        return LaneList.stack(parts)
+
+    def to_state(self) -> dict[str, Any]:
+        listed = None if self.listed is None else vars(self.listed)
+        return vars(self) | {"rule": self.rule.name, "listed": listed}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Plan:
+        listed = None if state["listed"] is None else LaneList(**state["listed"])
+        return cls(**state | {"rule": Rule[state["rule"]], "listed": listed})

@@ -1,0 +1,205 @@
+"""The problem, as its user states it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._computed import Outer, PointCost
+from ._errors import InputError
+from ._feasibility import standard_form
+from ._form import Form, rounding_tolerance
+from ._inputs import Axis, names_of, node_values, reject, show
+from ._labels import BY_LANE, BY_SOURCE, BY_TARGET, align
+from ._lists import Floats
+from ._network import Network, lane_set, read_bound, read_cost
+
+if TYPE_CHECKING:
+    from scipy.sparse import sparray, spmatrix
+
+ARGUMENTS = (*BY_LANE, *BY_SOURCE, *BY_TARGET, "sources", "targets")
+MASSES = ("demand", "demand_max", "production_min", "production_max", "lane_min", "lane_max")
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Problem:
+    """What to produce at m sources and ship to n targets, at least cost::
+
+        minimise    sum(cost * plan) + sum(production_cost * production)
+        subject to  production_min <= production = plan.sum(axis=1) <= production_max
+                    plan.sum(axis=0) = demand
+                    lane_min <= plan <= lane_max
+
+    A problem is checked when built and cannot be changed; see `replace`. Each argument is also
+    an attribute. A C-ordered float64 matrix is used in place, so leave it unchanged for as long
+    as the problem or its results are in use. pandas inputs are matched by label.
+
+    Parameters
+    ----------
+    cost : array-like of shape (m, n), sparse matrix or PointCost
+        The cost of shipping one unit. ``inf`` means no lane. In a sparse matrix the stored
+        entries are the lanes, stored zeros included.
+    demand : array-like of shape (n,)
+    production_min, production_max, production_cost : float or array-like of shape (m,)
+    lane_min, lane_max : float, array-like of shape (m, n), Outer or sparse matrix
+        A sparse bound needs a sparse cost; lanes missing from it have the default.
+    demand_max : float or array-like of shape (n,), optional
+        Lets a target take anything from ``demand`` up to this.
+    shortage_cost : float or array-like of shape (n,), optional
+        Lets demand go unmet, at this price a unit; ``inf`` forbids that for a target.
+    sources, targets : sequences of distinct names, optional
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, or the cost has no minimum.
+    InfeasibleError
+        If one source, one target or the totals already show that no plan exists.
+
+    Examples
+    --------
+    >>> import opt_core as oc
+    >>> problem = oc.Problem([[4, 6], [5, 3]], [30, 50], production_max=[60, 40])
+    >>> oc.solve(problem).plan
+    array([[30., 10.],
+           [ 0., 40.]])
+    """
+
+    __module__ = "opt_core"
+
+    cost: Any
+    demand: Floats
+    production_min: Floats
+    production_max: Floats
+    production_cost: Floats
+    lane_min: Any
+    lane_max: Any
+    demand_max: Floats | None
+    shortage_cost: Floats | None
+    sources: tuple[Hashable, ...] | None
+    targets: tuple[Hashable, ...] | None
+
+    if TYPE_CHECKING:
+        _arguments: dict[str, Any]
+        _single: frozenset[str]
+        _form: Form
+
+    def __init__(
+        self,
+        cost: ArrayLike | PointCost | sparray | spmatrix,
+        demand: ArrayLike,
+        *,
+        production_min: ArrayLike = 0,
+        production_max: ArrayLike = math.inf,
+        production_cost: ArrayLike = 0,
+        lane_min: ArrayLike | Outer | sparray | spmatrix = 0,
+        lane_max: ArrayLike | Outer | sparray | spmatrix = math.inf,
+        demand_max: ArrayLike | None = None,
+        shortage_cost: ArrayLike | None = None,
+        sources: Iterable[Hashable] | None = None,
+        targets: Iterable[Hashable] | None = None,
+    ) -> None:
+        given = locals()
+        self._build({name: given[name] for name in ARGUMENTS}, frozenset(), None)
+
+    def _build(self, given: dict[str, Any], single: frozenset[str], known: Network | None) -> None:
+        """Check the arguments. `single` names those that once were float32; `known` is the
+        network, if the lanes are those of a problem that has been checked."""
+        given = align(given)
+        single |= {name for name in MASSES if getattr(given[name], "dtype", None) == np.float32}
+        if known is None:
+            given["cost"] = read_cost(given["cost"])
+            for name in ("lane_min", "lane_max"):
+                given[name] = read_bound(name, given[name], given["cost"])
+        m, n = given["cost"].shape
+        given["sources"] = names_of("sources", given["sources"], m)
+        given["targets"] = names_of("targets", given["targets"], n)
+        sources, targets = Axis("source", m, given["sources"]), Axis("target", n, given["targets"])
+
+        values = dict(given)
+        for names, axis in ((BY_SOURCE, sources), (BY_TARGET, targets)):
+            for name in names:
+                if given[name] is not None or name not in ("demand_max", "shortage_cost"):
+                    given[name] = node_values(
+                        name,
+                        given[name],
+                        axis,
+                        negative=name == "production_cost",
+                        infinite=name in ("production_max", "demand_max", "shortage_cost"),
+                    )
+                    values[name] = np.broadcast_to(given[name], axis.count)
+        _check_order("production_min", "production_max", values, sources)
+        _check_order("demand", "demand_max", values, targets)
+
+        network = known or Network.of(lane_set(*(given[k] for k in BY_LANE)), sources, targets)
+        tolerance = rounding_tolerance([values[name] for name in MASSES[:4]], bool(single))
+        form = standard_form(network, values, sources, targets, tolerance)
+        vars(self).update(values, _arguments=given, _single=single, _form=form)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of sources and of targets."""
+        return self._form.network.lanes.shape
+
+    def replace(self, **changes: Any) -> Problem:
+        """A problem like this one, with some arguments changed.
+
+        Unless ``cost``, ``lane_min`` or ``lane_max`` change, the lanes are not read again.
+        """
+        for name in changes:
+            if name not in ARGUMENTS:
+                raise InputError(f"Problem has no argument {name!r}; it has {', '.join(ARGUMENTS)}")
+        known = self._form.network if changes.keys().isdisjoint(BY_LANE) else None
+        problem = object.__new__(type(self))
+        problem._build(self._arguments | changes, self._single.difference(changes), known)
+        return problem
+
+    def cost_at(self, sources: ArrayLike, targets: ArrayLike) -> Floats:
+        """``cost[sources[k], targets[k]]`` for each k, in whatever form the cost was given.
+
+        It is ``inf`` where there is no lane.
+        """
+        ends = [np.asarray(indices) for indices in (sources, targets)]
+        for name, indices, count in zip(("sources", "targets"), ends, self.shape, strict=True):
+            if indices.shape != (ends[0].size,) or (indices.size and indices.dtype.kind not in "iu"):
+                raise InputError("sources and targets must be vectors of indices, of one length")
+            reject(name, indices, (indices < 0) | (indices >= count), f"there are {count} {name}")
+        return self._form.lanes.costs_at(ends[0].astype(np.int64), ends[1].astype(np.int64))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": 1, "arguments": self._arguments, "float32": sorted(self._single)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_format(state, "Problem")
+        self._build(dict(state["arguments"]), frozenset(state["float32"]), None)
+
+    def __repr__(self) -> str:
+        (m, n), lanes = self.shape, self._form.network.lanes.size
+        return f"Problem({m:,} sources, {n:,} targets, {lanes:,} lanes)"
+
+    @classmethod
+    def from_tables(cls, sources: Any, targets: Any, lanes: Any = None, **options: Any) -> Problem:
+        """Build a problem from DataFrames or files; needs the ``tables`` extra."""
+        from .tables import read_problem
+
+        return read_problem(sources, targets, lanes, **options)
+
+
+def check_format(state: dict[str, Any], what: str) -> None:
+    if state["format"] != 1:
+        raise InputError(f"this {what} was stored in format {state['format']}; upgrade opt-core")
+
+
+def _check_order(low: str, high: str, values: dict[str, Any], axis: Axis) -> None:
+    if values[high] is not None and (above := values[low] > values[high]).any():
+        k = int(above.argmax())
+        named = "" if axis.names is None else f" ({axis.describe(k)})"
+        raise InputError(
+            f"{low}[{k}]{named} is {show(values[low][k])}, "
+            f"which is above {high}[{k}] = {show(values[high][k])}"
+        )

@@ -1,0 +1,275 @@
+/* The primitives that simd.h describes, written once over a vocabulary of vector operations. */
+#include "elementary.h"
+
+#define INF HUGE_VAL
+
+/* Runs a block on each whole vector of n lanes, then on the rest: k lanes from position j.
+ * GET pads a partial vector with `fill`, chosen each time to make the padding a closed lane. */
+#define EACH(n, ...)                                     \
+    do {                                                 \
+        ptrdiff_t j = 0;                                 \
+        for (; j + WIDTH <= (n); j += WIDTH) {           \
+            const ptrdiff_t k = WIDTH;                   \
+            __VA_ARGS__                                  \
+        }                                                \
+        if (WIDTH > 1 && j < (n)) {                      \
+            const ptrdiff_t k = (n) - j;                 \
+            __VA_ARGS__                                  \
+        }                                                \
+    } while (0)
+#define GET(p, fill) (k == WIDTH ? vload((p) + j) : vload_some((p) + j, k, fill))
+#define PUT(p, x)                                        \
+    do {                                                 \
+        if (k == WIDTH) vstore((p) + j, x);              \
+        else vstore_some((p) + j, k, x);                 \
+    } while (0)
+#define ADD_TO(p, x) PUT(p, vadd(GET(p, 0), x))
+
+INLINE mask is_open(vec cost, vec room) { return mand(vlt(cost, vset(INF)), vlt(vset(0), room)); }
+INLINE vec keep(mask m, vec x) { return vselect(m, x, vset(0)); }
+
+/* Appends the positions of a mask's set bits. `found` has WIDTH entries to spare. */
+INLINE ptrdiff_t append(unsigned bits, ptrdiff_t j, int32_t *found, ptrdiff_t count) {
+    int b;
+    if (bits)
+        for (b = 0; b < WIDTH; b++) {
+            found[count] = (int32_t)(j + b);
+            count += (bits >> b) & 1;
+        }
+    return count;
+}
+
+/* No fused multiply-add: a computed cost then equals the matrix that NumPy would build. */
+INLINE void distances_by(ptrdiff_t n, int metric, ptrdiff_t dim, const double *x, const double *y,
+                         double scale, double *out) {
+    EACH(n, {
+        vec sum = vset(0);
+        ptrdiff_t d;
+        for (d = 0; d < dim; d++) {
+            vec step = vsub(vset(x[d]), GET(y + d * n, 0));
+            sum = vadd(sum, metric == OC_CITYBLOCK ? vabs(step) : vmul(step, step));
+        }
+        if (metric == OC_EUCLIDEAN) sum = vsqrt(sum);
+        if (metric == OC_ARC) sum = varc(sum);
+        PUT(out, vmul(sum, vset(scale)));
+    });
+}
+
+INLINE void distances_in(ptrdiff_t n, int metric, ptrdiff_t dim, const double *x, const double *y,
+                         double scale, double *out) {
+    if (dim == 1) distances_by(n, metric, 1, x, y, scale, out);
+    else if (dim == 2) distances_by(n, metric, 2, x, y, scale, out);
+    else distances_by(n, metric, dim, x, y, scale, out);
+}
+
+KERNEL void distances(ptrdiff_t n, int metric, ptrdiff_t dim, const double *x, const double *y,
+                      double scale, double *out) {
+    if (metric == OC_SQEUCLIDEAN) distances_in(n, OC_SQEUCLIDEAN, dim, x, y, scale, out);
+    else if (metric == OC_EUCLIDEAN) distances_in(n, OC_EUCLIDEAN, dim, x, y, scale, out);
+    else if (metric == OC_CITYBLOCK) distances_in(n, OC_CITYBLOCK, dim, x, y, scale, out);
+    else distances_by(n, OC_ARC, 3, x, y, scale, out);
+}
+
+KERNEL void times(ptrdiff_t n, double a, const double *b, double *out) {
+    EACH(n, { PUT(out, vmul(vset(a), GET(b, 0))); });
+}
+
+KERNEL void add_times(ptrdiff_t n, double a, const double *b, double *sums) {
+    EACH(n, { ADD_TO(sums, vmul(vset(a), GET(b, 0))); });
+}
+
+KERNEL int survey(ptrdiff_t n, const double *cost, const double *room, double *column_room,
+                  double *out) {
+    vec total = vset(0), low = vset(INF), high = vset(-INF), narrowest = vset(INF);
+    unsigned sound = (1u << WIDTH) - 1;
+    EACH(n, {
+        vec c = GET(cost, INF), r = GET(room, 0);
+        mask open = is_open(c, r);
+        sound &= mbits(mand(vlt(vset(-INF), c), vle(vset(0), r)));
+        total = vadd(total, keep(open, r));
+        ADD_TO(column_room, keep(open, r));
+        low = vmin(low, vselect(open, c, vset(INF)));
+        high = vmax(high, vselect(open, c, vset(-INF)));
+        narrowest = vmin(narrowest, vselect(open, r, vset(INF)));
+    });
+    out[0] = vsum(total);
+    out[1] = vleast(low);
+    out[2] = vgreatest(high);
+    out[3] = vleast(narrowest);
+    return sound != (1u << WIDTH) - 1;
+}
+
+INLINE void weigh_by(int clip, oc_priced row, oc_law law, double *top, double *bottom,
+                     double *out) {
+    vec flows = vset(0), slopes = vset(0);
+    EACH(row.n, {
+        vec gain = vsub(vadd(vset(row.f), GET(row.g, 0)), GET(row.cost, INF));
+        vec t = vexp(vmul(gain, vset(law.inverse_epsilon)));
+        vec room = GET(row.room, 0), mass = vmin(vset(law.row_mass), GET(law.column_mass, 0));
+        mask limited = vlt(room, vset(law.unlimited));
+        vec a = vmul(t, clip ? vmin(room, mass) : vselect(limited, room, mass));
+        vec b = clip ? t : keep(limited, t);
+        vec rest = vrecip(vadd(b, vset(1))), flow = vmul(a, rest);
+        PUT(top, a);
+        PUT(bottom, b);
+        flows = vadd(flows, flow);
+        slopes = vfma(flow, rest, slopes);
+    });
+    out[0] = vsum(flows);
+    out[1] = vsum(slopes);
+}
+
+KERNEL void weigh(const oc_priced *row, const oc_law *law, double *top, double *bottom,
+                  double *out) {
+    if (law->clip) weigh_by(1, *row, *law, top, bottom, out);
+    else weigh_by(0, *row, *law, top, bottom, out);
+}
+
+/* Declares `rest`, the share of a lane's room still free, and the lane's flow. */
+#define LANE_AT(s)                                                   \
+    vec rest = vrecip(vfma(vset(s), GET(bottom, 0), vset(1)));       \
+    vec lane = vmul(vmul(vset(s), GET(top, 0)), rest)
+
+KERNEL void reweigh(ptrdiff_t n, const double *top, const double *bottom, double s, double *out) {
+    vec flows = vset(0), slopes = vset(0);
+    EACH(n, {
+        LANE_AT(s);
+        flows = vadd(flows, lane);
+        slopes = vfma(lane, rest, slopes);
+    });
+    out[0] = vsum(flows);
+    out[1] = vsum(slopes);
+}
+
+KERNEL void spread(ptrdiff_t n, const double *top, const double *bottom, double s, double *flow,
+                   double *slope, double *out) {
+    vec flows = vset(0), slopes = vset(0);
+    EACH(n, {
+        LANE_AT(s);
+        vec rise = vmul(lane, rest);
+        flows = vadd(flows, lane);
+        slopes = vadd(slopes, rise);
+        ADD_TO(flow, lane);
+        ADD_TO(slope, rise);
+    });
+    out[0] = vsum(flows);
+    out[1] = vsum(slopes);
+}
+
+KERNEL ptrdiff_t draw(ptrdiff_t n, const double *top, const double *bottom, double s, double rate,
+                      const double *column_rate, double dice, const double *column_dice,
+                      int32_t *drawn) {
+    ptrdiff_t count = 0;
+    EACH(n, {
+        /* chance > random, with both sides times (1 + s * bottom)^2 to spare the division */
+        vec whole = vfma(vset(s), GET(bottom, 0), vset(1));
+        vec chance = vmul(vmul(vset(s), GET(top, 0)), vmax(vset(rate), GET(column_rate, 0)));
+        vec roll = vadd(vset(dice), GET(column_dice, 0));
+        roll = vselect(vlt(roll, vset(1)), roll, vsub(roll, vset(1)));
+        count = append(mbits(vlt(vmul(vmul(roll, whole), whole), chance)), j, drawn, count);
+    });
+    return count;
+}
+
+KERNEL void exponents(const oc_priced *given, double inverse_epsilon, double *logs) {
+    const oc_priced row = *given;
+    EACH(row.n, {
+        vec gain = vsub(vadd(vset(row.f), GET(row.g, 0)), GET(row.cost, INF));
+        PUT(logs, vselect(vlt(vset(0), GET(row.room, 0)), vmul(gain, vset(inverse_epsilon)),
+                          vset(-INF)));
+    });
+}
+
+KERNEL double clip_logs(ptrdiff_t n, double *logs, double add, const double *column_add,
+                        const double *room) {
+    vec high = vset(-INF);
+    EACH(n, {
+        vec x = vadd(vadd(GET(logs, -INF), vset(add)), GET(column_add, 0));
+        if (room) x = vmin(x, vlog(GET(room, 1)));
+        PUT(logs, x);
+        high = vmax(high, x);
+    });
+    return vgreatest(high);
+}
+
+KERNEL double exps(ptrdiff_t n, const double *logs, double shift, double *out) {
+    vec total = vset(0);
+    EACH(n, {
+        vec e = vexp(vsub(GET(logs, -INF), vset(shift)));
+        PUT(out, e);
+        total = vadd(total, e);
+    });
+    return vsum(total);
+}
+
+KERNEL void tally(const oc_priced *given, const double *flow, double row_mass,
+                  const double *column_mass, double *column_flow, double *out) {
+    const oc_priced row = *given;
+    vec flows = vset(0), costs = vset(0), low = vset(INF), gains = vset(0);
+    EACH(row.n, {
+        vec c = GET(row.cost, INF), x = GET(flow, 0);
+        vec room = vmin(GET(row.room, 0), vmin(vset(row_mass), GET(column_mass, 0)));
+        mask open = is_open(c, room);
+        vec reduced = vselect(open, vsub(c, vadd(vset(row.f), GET(row.g, 0))), vset(INF));
+        flows = vadd(flows, x);
+        costs = vfma(x, keep(open, c), costs);
+        low = vmin(low, reduced);
+        gains = vadd(gains, keep(vlt(reduced, vset(0)), vmul(reduced, room)));
+        ADD_TO(column_flow, x);
+    });
+    out[0] = vsum(flows);
+    out[1] = vsum(costs);
+    out[2] = vleast(low);
+    out[3] = vsum(gains);
+}
+
+KERNEL double least(const oc_priced *given, double *column_least) {
+    const oc_priced row = *given;
+    vec low = vset(INF);
+    EACH(row.n, {
+        vec c = vselect(vlt(vset(0), GET(row.room, 0)), GET(row.cost, INF), vset(INF));
+        low = vmin(low, vsub(c, GET(row.g, 0)));
+        PUT(column_least, vmin(GET(column_least, 0), vsub(c, vset(row.f))));
+    });
+    return vleast(low);
+}
+
+KERNEL ptrdiff_t cheap(const oc_priced *given, double margin, const double *column_margin,
+                       int32_t *found) {
+    const oc_priced row = *given;
+    ptrdiff_t count = 0;
+    EACH(row.n, {
+        vec reduced = vsub(GET(row.cost, INF), vadd(vset(row.f), GET(row.g, 0)));
+        mask low = vlt(reduced, vadd(vset(margin), GET(column_margin, 0)));
+        if (mbits(low))
+            count = append(mbits(mand(low, vlt(vset(0), GET(row.room, 0)))), j, found, count);
+    });
+    return count;
+}
+
+KERNEL ptrdiff_t misplaced(const oc_priced *given, double margin, const double *column_margin,
+                           double f0, const double *g0, double row_mass, double *column_flow,
+                           int32_t *found, double *out) {
+    const oc_priced row = *given;
+    vec flows = vset(0), costs = vset(0);
+    ptrdiff_t count = 0;
+    EACH(row.n, {
+        vec c = GET(row.cost, INF), room = GET(row.room, 0);
+        mask full = mand(vlt(c, vadd(vset(f0), GET(g0, 0))), vle(room, vset(row_mass)));
+        vec reduced = vsub(c, vadd(vset(row.f), GET(row.g, 0))), x = keep(full, room);
+        vec slack = vselect(full, vsub(vset(0), reduced), reduced);
+        mask wrong = vlt(slack, vadd(vset(margin), GET(column_margin, 0)));
+        flows = vadd(flows, x);
+        costs = vfma(x, keep(full, c), costs);
+        ADD_TO(column_flow, x);
+        count = append(mbits(mand(wrong, vlt(vset(0), room))), j, found, count);
+    });
+    out[0] = vsum(flows);
+    out[1] = vsum(costs);
+    return count;
+}
+
+const oc_kernels TABLE = {
+    NAME, distances, times, survey, weigh, reweigh, spread, draw, exponents, clip_logs, exps,
+    add_times, tally, least, cheap, misplaced,
+};

@@ -1,0 +1,29 @@
+/* What each instruction set's file needs before it defines its vocabulary.
+ *
+ * The vocabulary: `vec` holds WIDTH doubles and `mask` one truth value for each. vmin and vmax
+ * are never given NaN where the result matters. vrecip takes 1 <= x < inf. vldexp(x, k) is
+ * x * 2^k for a whole k in [-1000, 1000]; vexponent and vmantissa split a positive normal
+ * number into those two, with the mantissa in [1, 2).
+ */
+#ifndef OC_PRELUDE_H
+#define OC_PRELUDE_H
+
+#include <math.h>
+
+#include "simd.h"
+
+/* A target attribute on each function keeps the newer instructions out of all other code.
+ * MSVC accepts any intrinsic without one. */
+#if defined(__GNUC__) || defined(__clang__)
+#ifdef OC_FEATURES
+#define KERNEL static __attribute__((target(OC_FEATURES)))
+#else
+#define KERNEL static
+#endif
+#define INLINE KERNEL inline __attribute__((always_inline))
+#else
+#define KERNEL static
+#define INLINE static __forceinline
+#endif
+
+#endif

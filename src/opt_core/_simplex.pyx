@@ -1,0 +1,487 @@
+"""A bounded primal network simplex in float64, on a list of arcs that may grow.
+
+An arc runs from its owner (a row or a column) to a column or the root. Its flow lies between 0
+and its `room`, which is negative for an arc that is used backwards. Its reduced cost is
+cost + price[owner] - price[head].
+
+No big-M. Whatever the first basis cannot place hangs from the root on artificial arcs, whose
+penalty the caller raises from the scale of the price errors until they are empty.
+
+No lost digits. Pivots work on reduced costs and on potentials that start at zero. `settle` folds
+the potentials into three-part prices and reduces the costs afresh, so accuracy is limited by the
+last round's small corrections and not by the size of the prices.
+
+No cycling. The tree is strongly feasible (each node can send more flow to the root), and
+Cunningham's rule for the leaving arc keeps it so. Both residuals of a tree arc are stored, so
+that the rule's ties are exact.
+"""
+
+from libc.math cimport INFINITY, fabs, sqrt
+from libc.stdint cimport int8_t, int32_t, int64_t
+
+from ._buffers cimport doubles, int8s, int32s, int64s
+from ._precise cimport Price, negated, plus, reduced_cost, two_sum
+from ._tree cimport (
+    NONE,
+    UNLISTED,
+    Links,
+    Node,
+    Tree,
+    list_top_down,
+    potential,
+    relist,
+    shift,
+    unlist,
+)
+
+import numpy as np
+
+
+cdef enum:
+    AT_HIGH = -1
+    BASIC = 0
+    AT_LOW = 1
+
+# A potential that has been shifted many times is trusted to this share of the largest one.
+cdef double DRIFT = 1e-12
+# A flow this small, against the masses at its ends, is the rounding of the input.
+cdef double DUST = 1e-15
+
+
+cdef struct Cycle:
+    # The paths from the entering arc's ends up to where they meet. Flow goes down side 0,
+    # along the entering arc, and up side 1.
+    int32_t* path[2]
+    int32_t length[2]
+    int side  # that holds the leaving arc, or NONE if the entering arc itself fills
+    int32_t leaving  # its place on that path
+    double step
+
+
+cdef inline int32_t leader(int32_t* leaders, int32_t v) noexcept nogil:
+    while leaders[v] != v:
+        leaders[v] = leaders[leaders[v]]
+        v = leaders[v]
+    return v
+
+
+cdef class Simplex:
+    cdef Tree tree
+    cdef Cycle cycle
+    cdef Py_ssize_t count, cursor
+    cdef const int32_t* owners
+    cdef const int32_t* heads
+    cdef const double* costs
+    cdef const double* rooms
+    cdef double* reduced
+    cdef int8_t* states
+    cdef Price* price
+    cdef double* weights
+    cdef double tolerance
+    cdef object held, reduced_array, weight_array
+    cdef readonly object owner, head, cost, room, state, prices
+    cdef readonly int64_t pivots
+    cdef public double goal  # reduced costs above -goal count as optimal
+    cdef public double block_factor
+
+    def __init__(self, int32_t rows, prices):
+        """`prices` has three parts for each node, the root last, which must be 0."""
+        cdef Py_ssize_t nodes = len(prices)
+        self.prices = prices
+        self.price = <Price*>doubles(prices, 3 * nodes)
+        self.held = (
+            np.zeros(4 * nodes), np.zeros(3 * nodes, np.int32), np.zeros(nodes, np.int64),
+            np.zeros(nodes), np.zeros(nodes + 2, np.int32), np.zeros(2 * nodes, np.int32),
+        )
+        self.tree = Tree(
+            rows, nodes - 1, <Node*>doubles(self.held[0], 4 * nodes),
+            <Links*>int32s(self.held[1], 3 * nodes), int64s(self.held[2], nodes),
+            doubles(self.held[3], nodes), int32s(self.held[4], nodes + 2),
+        )
+        self.cycle.path[0] = int32s(self.held[5], 2 * nodes)
+        self.cycle.path[1] = self.cycle.path[0] + nodes
+        self.owner = self.head = np.empty(0, np.int32)
+        self.cost = self.room = self.reduced_array = np.empty(0)
+        self.state = np.empty(0, np.int8)
+        self.block_factor = 1
+
+    def add(self, owner, head, cost, room, high):
+        """Add arcs, at their upper bound where `high` and else at their lower one.
+
+        Once there is a tree, the potentials must be settled first, and the supplies must already
+        count the new arcs' flow.
+        """
+        cdef Py_ssize_t first = self.count
+        self.owner = np.concatenate([self.owner, owner], dtype=np.int32)
+        self.head = np.concatenate([self.head, head], dtype=np.int32)
+        self.cost = np.concatenate([self.cost, cost])
+        self.room = np.concatenate([self.room, room])
+        self.state = np.concatenate([self.state, 1 - 2 * high.astype(np.int8)])
+        self.reduced_array = np.concatenate([self.reduced_array, cost])
+        self.count, self.cursor = len(self.owner), first
+        self.owners, self.heads = int32s(self.owner, self.count), int32s(self.head, self.count)
+        self.costs, self.rooms = doubles(self.cost, self.count), doubles(self.room, self.count)
+        self.states = int8s(self.state, self.count)
+        self.reduced = doubles(self.reduced_array, self.count)
+        with nogil:
+            self.reduce_costs(first)
+
+    cdef double reduce_costs(self, Py_ssize_t first) noexcept nogil:
+        cdef Py_ssize_t arc
+        cdef double worst = 0
+        for arc in range(first, self.count):
+            self.reduced[arc] = reduced_cost(
+                self.costs[arc], negated(self.price[self.owners[arc]]),
+                self.price[self.heads[arc]], self.goal,
+            )
+            worst = max(worst, -self.states[arc] * self.reduced[arc])
+        return worst
+
+    cdef inline double bound(self, Py_ssize_t arc) noexcept nogil:
+        """The flow on an arc outside the tree."""
+        cdef double room = self.rooms[arc]
+        return room if (self.states[arc] == AT_HIGH) == (room > 0) else 0
+
+    cdef inline void hang(
+        self, int32_t v, Py_ssize_t arc, int32_t parent, double flow
+    ) noexcept nogil:
+        """Make `arc`, which carries `flow`, join v to its parent."""
+        cdef Node* node = &self.tree.nodes[v]
+        cdef double rise = max(0.0, self.rooms[arc]) - flow
+        cdef double fall = flow - min(0.0, self.rooms[arc])
+        node.parent, self.tree.arcs[v], self.states[arc] = parent, arc, BASIC
+        if v == self.owners[arc]:
+            node.up, node.down, node.edge = rise, fall, -self.reduced[arc]
+        else:
+            node.up, node.down, node.edge = fall, rise, self.reduced[arc]
+
+    cdef inline void strand(self, int32_t v, double excess) noexcept nogil:
+        """Hang v from the root on an artificial arc that takes its excess."""
+        cdef Node* node = &self.tree.nodes[v]
+        node.parent, node.edge, self.tree.arcs[v] = self.tree.root, 0, NONE
+        node.up = INFINITY if excess >= 0 else -excess
+        node.down = excess if excess >= 0 else INFINITY
+
+    def build(self, candidates, supply, weight):
+        """Start from the forest that the `candidates` span, taken in order.
+
+        Flows follow from the leaves up, in double length. An arc that cannot carry its share
+        goes to its bound, and the rest is stranded. Each tree's own imbalance is stranded at its
+        heaviest node. `weight` is the size of the numbers behind each supply. Potentials must be
+        settled. Returns how many arcs could not carry their share.
+        """
+        cdef Py_ssize_t nodes = self.tree.root + 1, k, arc, size = len(candidates), cuts = 0
+        cdef const int64_t* candidate = int64s(candidates, size)
+        self.weight_array = np.append(weight, INFINITY)
+        self.weights = doubles(self.weight_array, nodes)
+        scratch = np.append(supply, np.zeros(nodes + 1)), np.zeros(nodes, np.int64)
+        cdef double* excess = doubles(scratch[0], 2 * nodes)  # high parts, then low parts
+        cdef int64_t* incident = int64s(scratch[1], nodes)  # xor of a node's remaining arcs
+        cdef int32_t* leaders = self.cycle.path[0]
+        cdef int32_t* degree = self.cycle.path[1]
+        cdef int32_t a, b, v, start
+        with nogil:
+            for v in range(nodes):
+                leaders[v], degree[v] = v, 0
+                self.tree.nodes[v].size = 1
+                self.tree.links[v] = Links(NONE, NONE, UNLISTED)
+            for arc in range(self.count):
+                if self.states[arc] == BASIC:
+                    self.states[arc] = AT_LOW if self.rooms[arc] > 0 else AT_HIGH
+            for k in range(size):
+                arc = candidate[k]
+                a, b = leader(leaders, self.owners[arc]), leader(leaders, self.heads[arc])
+                if a != b:
+                    if self.weights[a] > self.weights[b]:
+                        a, b = b, a
+                    leaders[a], self.states[arc] = b, BASIC
+                    a, b = self.owners[arc], self.heads[arc]
+                    degree[a], incident[a] = degree[a] + 1, incident[a] ^ arc
+                    degree[b], incident[b] = degree[b] + 1, incident[b] ^ arc
+            for arc in range(self.count):
+                if self.states[arc] != BASIC and self.bound(arc) != 0:
+                    self.carry(excess, self.owners[arc], self.heads[arc], self.bound(arc))
+            for start in range(self.tree.root):
+                v = start
+                while degree[v] == 1 and leaders[v] != v:
+                    arc = incident[v]
+                    a = self.owners[arc] + self.heads[arc] - v
+                    cuts += self.attach(v, arc, a, excess)
+                    degree[v], degree[a], incident[a] = 0, degree[a] - 1, incident[a] ^ arc
+                    v = a
+            for v in range(self.tree.root):
+                if leaders[v] == v:
+                    self.strand(v, excess[v] + excess[nodes + v])
+                    self.adopt(v)
+            self.refresh()
+        return cuts
+
+    cdef inline void carry(
+        self, double* excess, int32_t source, int32_t sink, double flow
+    ) noexcept nogil:
+        cdef double error
+        cdef double* low = excess + self.tree.root + 1
+        excess[source] = two_sum(excess[source], -flow, &error)
+        low[source] += error
+        excess[sink] = two_sum(excess[sink], flow, &error)
+        low[sink] += error
+        self.weights[source] = max(self.weights[source], fabs(flow))
+        self.weights[sink] = max(self.weights[sink], fabs(flow))
+
+    cdef inline void adopt(self, int32_t v) noexcept nogil:
+        self.tree.nodes[self.tree.nodes[v].parent].size += self.tree.nodes[v].size
+        relist(&self.tree, v)
+
+    cdef bint attach(
+        self, int32_t v, Py_ssize_t arc, int32_t parent, double* excess
+    ) noexcept nogil:
+        """Send v's excess to its parent; returns whether some is left."""
+        cdef double* low = excess + self.tree.root + 1
+        cdef double sign = 1 if v == self.owners[arc] else -1
+        cdef double least = min(0.0, self.rooms[arc]), most = max(0.0, self.rooms[arc])
+        cdef double wanted = sign * (excess[v] + low[v]), flow = wanted
+        cdef double dust = DUST * min(self.weights[v], self.weights[parent])
+        if flow <= least + dust:
+            flow = least
+        elif flow >= most - dust:
+            flow = most
+        self.carry(excess, v, parent, sign * flow)
+        cdef bint fits = fabs(wanted - flow) <= dust
+        if fits:
+            low[parent] += excess[v] + low[v]
+        self.hang(v, arc, parent, flow)
+        if not fits or self.tree.nodes[v].up == 0:
+            self.states[arc] = AT_LOW if flow == least else AT_HIGH
+            self.strand(v, 0 if fits else excess[v] + low[v])
+        self.adopt(v)
+        return not fits
+
+    cdef void refresh(self) noexcept nogil:
+        """Compute the potentials afresh from the tree's edges."""
+        cdef Tree* tree = &self.tree
+        cdef int32_t k, v, count = shift(tree, tree.root, 0)
+        cdef double largest = 0
+        tree.potentials[tree.root] = 0
+        for k in range(1, count):
+            v = tree.queue[k]
+            tree.potentials[v] = tree.potentials[tree.nodes[v].parent] + tree.nodes[v].edge
+            largest = max(largest, fabs(tree.potentials[v]))
+        self.tolerance = max(self.goal, DRIFT * largest)
+
+    cdef Py_ssize_t find_entering(self, Py_ssize_t block, int64_t* work) noexcept nogil:
+        """The most violated arc of the next block that has one, or NONE."""
+        cdef Py_ssize_t arc, end, best = NONE, start = self.cursor, left = self.count
+        cdef double violation, worst = -self.tolerance
+        cdef Tree tree = self.tree
+        cdef const int32_t* owners = self.owners
+        cdef const int32_t* heads = self.heads
+        cdef const double* reduced = self.reduced
+        cdef const int8_t* states = self.states
+        while left > 0 and best == NONE:
+            if start == self.count:
+                start = 0
+            end = min(start + min(block, left), self.count)
+            for arc in range(start, end):
+                violation = states[arc] * (
+                    reduced[arc] + (potential(&tree, owners[arc]) - tree.potentials[heads[arc]])
+                )
+                if violation < worst:
+                    worst, best = violation, arc
+            left, start = left - (end - start), end
+        work[0] += self.count - left
+        self.cursor = start
+        return best
+
+    cdef void find_leaving(self, int32_t u, int32_t v, double room) noexcept nogil:
+        """Trace the cycle of an arc from u to v. Of the arcs that fill first, the last one
+        after the meeting point leaves."""
+        cdef Cycle* cycle = &self.cycle
+        cdef const Node* nodes = self.tree.nodes
+        cdef int32_t before = 0, after = 0, last_before = 0, last_after = 0
+        cdef double down = INFINITY, up = INFINITY
+        while u != v:
+            if nodes[u].size < nodes[v].size:
+                if nodes[u].down < down:
+                    down, last_before = nodes[u].down, before
+                cycle.path[0][before] = u
+                before, u = before + 1, nodes[u].parent
+            else:
+                if nodes[v].up <= up:
+                    up, last_after = nodes[v].up, after
+                cycle.path[1][after] = v
+                after, v = after + 1, nodes[v].parent
+        cycle.length[0], cycle.length[1] = before, after
+        cycle.side, cycle.step = NONE, room
+        if down < cycle.step:
+            cycle.side, cycle.leaving, cycle.step = 0, last_before, down
+        if up <= cycle.step:
+            cycle.side, cycle.leaving, cycle.step = 1, last_after, up
+
+    cdef void push_flow(self) noexcept nogil:
+        cdef Node* node
+        cdef int32_t k
+        cdef int side
+        cdef double step = -self.cycle.step
+        for side in range(2):
+            for k in range(self.cycle.length[side]):
+                node = &self.tree.nodes[self.cycle.path[side][k]]
+                node.up -= step
+                node.down += step
+            step = -step
+
+    cdef int32_t exchange(self, Py_ssize_t entering, double violation) noexcept nogil:
+        """Swap the entering arc for the leaving one. Returns the work done."""
+        cdef Tree* tree = &self.tree
+        cdef Node* nodes = tree.nodes
+        cdef Cycle* cycle = &self.cycle
+        cdef const int32_t* stem = cycle.path[cycle.side]
+        cdef const int32_t* other = cycle.path[1 - cycle.side]
+        cdef int32_t k, v, below, top = stem[0], cut = stem[cycle.leaving]
+        cdef int32_t moved = nodes[cut].size, old_parent = nodes[cut].parent, visited
+        cdef int32_t parent = self.owners[entering] + self.heads[entering] - top
+        cdef int64_t leaving = tree.arcs[cut]
+        if leaving != NONE:
+            self.states[leaving] = (
+                AT_HIGH if (cut == self.owners[leaving]) == (cycle.side == 1) else AT_LOW
+            )
+        for k in range(cycle.leaving + 1, cycle.length[cycle.side]):
+            nodes[stem[k]].size -= moved
+        for k in range(cycle.length[1 - cycle.side]):
+            nodes[other[k]].size += moved
+
+        # Turn the stem over, so that the subtree hangs from the entering arc.
+        for k in range(cycle.leaving + 1):
+            unlist(tree, stem[k])
+        relist(tree, old_parent)
+        for k in range(cycle.leaving, 0, -1):
+            v, below = stem[k], stem[k - 1]
+            nodes[v] = Node(
+                below, moved - nodes[below].size, nodes[below].down, nodes[below].up,
+                -nodes[below].edge,
+            )
+            tree.arcs[v] = tree.arcs[below]
+            relist(tree, v)
+        self.hang(top, entering, parent, self.bound(entering))
+        nodes[top].size = moved
+        nodes[top].up += -cycle.step if cycle.side == 0 else cycle.step
+        nodes[top].down += cycle.step if cycle.side == 0 else -cycle.step
+
+        # Only differences of potentials matter, so the smaller part of the tree takes the shift.
+        if top == self.owners[entering]:
+            violation = -violation
+        if 2 * <int64_t>moved <= tree.root:
+            visited = shift(tree, top, violation)
+        else:
+            visited = shift(tree, tree.root, -violation)
+        relist(tree, top)
+        relist(tree, parent)
+        return visited
+
+    def run(self, int64_t pivot_limit, int64_t work_limit):
+        """Pivot until no arc is violated (True), or a limit is reached (False)."""
+        cdef Py_ssize_t arc, block = max(16, <Py_ssize_t>(self.block_factor * sqrt(self.count)))
+        cdef int64_t work = 0, fresh = 0, interval = min(self.tree.root, 2000)
+        cdef int32_t u, v
+        cdef double violation
+        cdef bint optimal = False
+        with nogil:
+            self.refresh()
+            while work < work_limit:
+                arc = self.find_entering(block, &work)
+                optimal = arc == NONE
+                if optimal or self.pivots >= pivot_limit:
+                    break
+                u, v = self.owners[arc], self.heads[arc]
+                violation = self.reduced[arc] + (
+                    potential(&self.tree, u) - self.tree.potentials[v]
+                )
+                if self.states[arc] == AT_HIGH:
+                    u, v = v, u
+                self.find_leaving(u, v, fabs(self.rooms[arc]))
+                if self.cycle.step > 0:
+                    self.push_flow()
+                if self.cycle.side == NONE:
+                    self.states[arc] = -self.states[arc]
+                else:
+                    work += self.exchange(arc, violation)
+                    self.tolerance = max(self.tolerance, DRIFT * fabs(violation))
+                work += 20 + 2 * (self.cycle.length[0] + self.cycle.length[1])
+                self.pivots += 1
+                fresh += 1
+                if fresh == interval:
+                    self.refresh()
+                    fresh = 0
+        return optimal
+
+    def penalise(self, double amount):
+        """Make every artificial arc dearer."""
+        cdef int32_t v
+        for v in range(self.tree.root):
+            if self.tree.arcs[v] == NONE:
+                self.tree.nodes[v].edge += -amount if self.tree.nodes[v].up == INFINITY else amount
+
+    def settle(self):
+        """Fold the potentials into the prices. Returns the worst violation at those prices."""
+        cdef Tree* tree = &self.tree
+        cdef int32_t k, v
+        cdef int64_t arc
+        cdef double worst
+        with nogil:
+            list_top_down(tree)
+            for k in range(1, tree.root + 1):
+                v = tree.queue[k]
+                arc = tree.arcs[v]
+                if arc == NONE:
+                    self.price[v] = plus(self.price[v], tree.nodes[v].edge)
+                else:
+                    self.price[v] = plus(
+                        self.price[tree.nodes[v].parent],
+                        -self.costs[arc] if v == self.owners[arc] else self.costs[arc],
+                    )
+                tree.nodes[v].edge = 0
+            worst = self.reduce_costs(0)
+        return worst
+
+    def stranded(self):
+        """For each node: the node by which its part of the tree hangs on an artificial arc, or
+        the root. For those nodes: the part's excess, and its weight."""
+        cdef Tree* tree = &self.tree
+        cdef int32_t k, v, nodes = tree.root + 1
+        tops, sums = np.empty(nodes, np.int32), np.zeros((2, nodes))
+        cdef int32_t* top = int32s(tops, nodes)
+        cdef double* excess = doubles(sums, 2 * <Py_ssize_t>nodes)
+        cdef double* weight = excess + nodes
+        with nogil:
+            list_top_down(tree)
+            top[tree.root] = tree.root
+            for k in range(1, nodes):
+                v = tree.queue[k]
+                top[v] = v if tree.arcs[v] == NONE else top[tree.nodes[v].parent]
+                weight[top[v]] += self.weights[v]
+                if tree.arcs[v] == NONE:
+                    excess[v] = (
+                        tree.nodes[v].down if tree.nodes[v].up == INFINITY else -tree.nodes[v].up
+                    )
+        return tops[:nodes - 1], sums[0], sums[1]
+
+    def flows(self):
+        """The flow on every arc."""
+        result = np.empty(self.count)
+        cdef double* flow = doubles(result, self.count)
+        cdef Py_ssize_t arc
+        cdef int32_t v
+        cdef double rise, fall
+        with nogil:
+            for arc in range(self.count):
+                flow[arc] = self.bound(arc)
+            for v in range(self.tree.root):
+                arc = self.tree.arcs[v]
+                if arc != NONE:
+                    rise, fall = self.tree.nodes[v].up, self.tree.nodes[v].down
+                    if v != self.owners[arc]:
+                        rise, fall = fall, rise
+                    if self.rooms[arc] > 0:
+                        flow[arc] = min(fall, self.rooms[arc]) if rise > 0 else self.rooms[arc]
+                    else:
+                        flow[arc] = max(-rise, self.rooms[arc]) if fall > 0 else self.rooms[arc]
+        return result

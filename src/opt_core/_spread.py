@@ -1,0 +1,43 @@
+"""The spread of the costs in play, which sets the scale of epsilon and of tolerances."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ._lists import Floats
+
+FEW = 8
+
+
+def ceiling_of(costs: Floats) -> float:
+    """The greatest of some costs, leaving out big-M values.
+
+    Those stand far above all the rest and take few values: a few exact ones if they are 100 times
+    the spread below them, or a few rough ones (M plus a real cost) from 100,000 times.
+    """
+    values = np.unique(costs[np.isfinite(costs)])
+    if len(values) < 2:
+        return math.inf
+    above = values[1:] / 2 - values[0] / 2
+    # The spread below the second value is 0, so its own size stands in for it.
+    below = np.append(abs(values[0]) * 50 or 5e6, above[:-1])
+    for k in np.flatnonzero(above / 100 > below):
+        rough = above[k] / 1e5 > below[k]
+        if len(np.unique(np.log10(above[k:]).round(2)) if rough else above[k:]) <= FEW:
+            return float(values[k])
+    return math.inf
+
+
+def spread_of(cheapest: Floats, dearest: Floats, ceiling: float, production_cost: Floats) -> float:
+    """The range of lane cost plus production cost. If they are all equal, their size, or 1."""
+    used = cheapest <= min(ceiling, 1e300)
+    if used.any() and production_cost.any():
+        extremes = np.append(production_cost[used], np.minimum(dearest[used], ceiling))
+        used &= production_cost <= max(ceiling_of(extremes), production_cost[used].min())
+    if not used.any():
+        return 1.0
+    low = float((cheapest[used] + production_cost[used]).min())
+    high = float((np.minimum(dearest[used], min(ceiling, 1e300)) + production_cost[used]).max())
+    return high - low if high - low > 1e-14 * abs(high) else abs(high) or 1.0

@@ -1,0 +1,168 @@
+"""Passes that measure lanes and need no prices."""
+
+from cython.parallel cimport prange, threadid
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t
+
+from ._buffers cimport doubles, int32s, int64s
+from ._cpu cimport kernels
+from ._lanes cimport Lanes, Row, borrow, column_of, give_back
+from ._passes cimport Pass, Worker
+
+
+cdef void survey_block(Pass work, Py_ssize_t block, Worker* worker) noexcept nogil:
+    cdef Py_ssize_t i, k
+    cdef Row row
+    cdef double out[4]
+    cdef double low, forced, cost
+    cdef bint bad
+    cdef double* column_room = work.column_output(block, 0)
+    cdef double* column_low = work.column_output(block, 1)
+    cdef double* room
+    for i in range(work.lanes.bounds[block], work.lanes.bounds[block + 1]):
+        work.lanes.read(i, &worker.reader, &row)
+        room = borrow(&row, column_room, worker.space[0])
+        bad = kernels().survey(row.n, row.cost, row.room, room, out)
+        give_back(&row, column_room, room)
+        for k in range(4):
+            work.row_output(k)[i] = out[k]
+        if row.low != NULL:
+            forced = cost = 0
+            for k in range(row.n):
+                low = row.low[k]
+                if low != 0:
+                    bad |= not 0 < low < INFINITY
+                    forced += low
+                    cost += low * row.cost[k]
+                    column_low[column_of(&row, k)] += low
+            work.row_output(4)[i], work.row_output(5)[i] = forced, cost
+        work.row_output(6)[i] = bad
+
+
+def survey(Lanes lanes, int threads):
+    """Totals and extremes of the lanes.
+
+    Rows: room, least cost, greatest cost, least room, summed minimums, their cost, and whether
+    a number is invalid. Column sums: room, minimums.
+    """
+    cdef Pass work = Pass(lanes, threads, rows=7, sums=2)
+    cdef Py_ssize_t block
+    threads = work.threads
+    for block in prange(lanes.blocks, nogil=True, num_threads=threads, schedule="dynamic"):
+        survey_block(work, block, work.workers + threadid())
+    return work.finish()
+
+
+cdef struct Reach:
+    const double* row_limit
+    const double* column_limit
+    const double* ceiling
+
+
+cdef void reach_block(
+    Pass work, const Reach* job, Py_ssize_t block, Worker* worker
+) noexcept nogil:
+    cdef Py_ssize_t i, k, j
+    cdef Row row
+    cdef double room, total
+    cdef double* column_total = work.column_output(block, 0)
+    for i in range(work.lanes.bounds[block], work.lanes.bounds[block + 1]):
+        if job.row_limit[i] == 0:
+            continue
+        work.lanes.read(i, &worker.reader, &row)
+        total = 0
+        for k in range(row.n):
+            if row.cost[k] < job.ceiling[i]:
+                j = column_of(&row, k)
+                room = min(row.room[k], job.row_limit[i], job.column_limit[j])
+                total += room
+                column_total[j] += room
+        work.row_output(0)[i] = total
+
+
+def reach(Lanes lanes, int threads, row_limit, ceiling, *, column_limit):
+    """Row and column sums of min(room, row_limit, column_limit) over lanes below a row's ceiling
+    on cost. A limit of 0 leaves a node out."""
+    cdef Pass work = Pass(lanes, threads, rows=1, sums=1)
+    cdef Reach job = Reach(
+        doubles(row_limit, lanes.rows),
+        doubles(column_limit, lanes.columns),
+        doubles(ceiling, lanes.rows),
+    )
+    cdef Py_ssize_t block
+    threads = work.threads
+    for block in prange(lanes.blocks, nogil=True, num_threads=threads, schedule="dynamic"):
+        reach_block(work, &job, block, work.workers + threadid())
+    return work.finish()
+
+
+cdef void fits_block(
+    Pass work, const double* down, const double* across, Py_ssize_t block, Worker* worker
+) noexcept nogil:
+    cdef Py_ssize_t i, k
+    cdef Row row
+    cdef double flow, misfits
+    for i in range(work.lanes.bounds[block], work.lanes.bounds[block + 1]):
+        work.lanes.read(i, &worker.reader, &row)
+        misfits = work.lanes.columns - row.n
+        for k in range(row.n):
+            flow = down[i] * across[column_of(&row, k)]
+            if flow > row.room[k] or (row.cost[k] == INFINITY and flow > 0):
+                misfits += 1
+        work.row_output(0)[i] = misfits
+
+
+def misfits(Lanes lanes, int threads, down, *, across):
+    """For each row, how many lanes are missing, or too narrow for the plan down_i * across_j."""
+    cdef Pass work = Pass(lanes, threads, rows=1)
+    cdef const double* a = doubles(down, lanes.rows)
+    cdef const double* b = doubles(across, lanes.columns)
+    cdef Py_ssize_t block
+    threads = work.threads
+    for block in prange(lanes.blocks, nogil=True, num_threads=threads, schedule="dynamic"):
+        fits_block(work, a, b, block, work.workers + threadid())
+    return work.finish()
+
+
+cdef void listing_block(
+    Pass work, const int64_t* starts, const int32_t* wanted, const double* tags,
+    Py_ssize_t block, Worker* worker
+) noexcept nogil:
+    cdef Py_ssize_t i, k, p, first, last
+    cdef Row row
+    cdef double values[3]
+    for i in range(work.lanes.bounds[block], work.lanes.bounds[block + 1]):
+        work.lanes.read(i, &worker.reader, &row)
+        k, first, last = 0, 0, row.n
+        if starts != NULL:
+            first, last = starts[i], starts[i + 1]
+        for p in range(first, last):
+            if starts == NULL:
+                k = p
+            elif row.columns == NULL:
+                k = wanted[p]
+            else:
+                while k < row.n and row.columns[k] < wanted[p]:
+                    k += 1
+                if k == row.n or row.columns[k] != wanted[p]:
+                    continue
+            if row.cost[k] < INFINITY and row.room[k] > 0:
+                values[0], values[1] = row.cost[k], row.room[k]
+                values[2] = 0 if tags == NULL else tags[p]
+                work.report(block, i, column_of(&row, k), values)
+
+
+def listing(Lanes lanes, int threads, wanted):
+    """The open lanes, with cost and room: all, or those of `wanted` with its first value too."""
+    cdef Pass work = Pass(lanes, threads, values=2 if wanted is None else 3)
+    cdef const int64_t* starts = NULL
+    cdef const int32_t* columns = NULL
+    cdef const double* tags = NULL
+    if wanted is not None:
+        starts, columns = int64s(wanted.indptr, lanes.rows + 1), int32s(wanted.columns, wanted.size)
+        tags = doubles(wanted.values[0], wanted.size)
+    cdef Py_ssize_t block
+    threads = work.threads
+    for block in prange(lanes.blocks, nogil=True, num_threads=threads, schedule="dynamic"):
+        listing_block(work, starts, columns, tags, block, work.workers + threadid())
+    return work.finish()

@@ -1,0 +1,59 @@
+"""Keeps the clock, the iteration count, the history and the progress bar of one solve."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Any
+
+from ._result import Status, Step
+
+
+class Stopped(Exception):
+    """A limit was reached. The method that catches this returns what it has."""
+
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
+class Watch:
+    def __init__(self, max_iter: float, time_limit: float | None, title: str | None) -> None:
+        self.max_iter = max_iter
+        self.deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
+        self.iterations = 0
+        self.history: list[Step] = []
+        self.bar: Any = None
+        if title is not None:
+            from tqdm.auto import tqdm
+
+            layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
+            self.bar = tqdm(desc=title, total=100, bar_format=layout, miniters=0)
+
+    def check_clock(self) -> None:
+        if time.monotonic() >= self.deadline:
+            raise Stopped(Status.TIME_LIMIT)
+
+    def check(self) -> None:
+        if self.iterations >= self.max_iter:
+            raise Stopped(Status.ITERATION_LIMIT)
+        self.check_clock()
+
+    def record(self, residual: float, epsilon: float | None, goal: float) -> None:
+        """Note where the solve stands. The bar shows the residual's digits towards `goal`."""
+        self.history.append(Step(self.iterations, residual, epsilon))
+        if self.bar is not None:
+            done = math.log(min(1.0, max(residual, goal))) / math.log(min(goal, 0.1))
+            text = f"iteration {self.iterations:,}, residual {residual:.1e}"
+            self.bar.set_postfix_str(text, refresh=False)
+            self.bar.update(max(0, min(99, int(100 * done)) - self.bar.n))
+
+    def pulse(self) -> None:
+        """Show that a long step is alive."""
+        if self.bar is not None:
+            self.bar.set_postfix_str(f"iteration {self.iterations:,}", refresh=False)
+            self.bar.update(0)
+
+    def close(self, finished: bool) -> None:
+        if self.bar is not None:
+            self.bar.update(100 - self.bar.n if finished else 0)
+            self.bar.close()
