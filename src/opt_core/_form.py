@@ -135,6 +135,14 @@ class Form:
         return max(TOLERANCE, self.tolerance) * max(self.total, 1e-4 * self.volume)
 
     @property
+    def traffic(self) -> Floats:
+        """A guess at each column's flow."""
+        columns = self.columns
+        spare = np.maximum(columns.mass - columns.due, 0)
+        lacking = max(self.rows.due.sum() - columns.due.sum(), 0.01 * self.volume)
+        return np.minimum(columns.due, columns.mass) + spare * min(1.0, lacking / (spare.sum() or 1))
+
+    @property
     def limited(self) -> bool:
         """Whether the limit of any lane can bind."""
         return self.network.narrowest < min(self.sources.mass.max(), self.targets.mass.max())

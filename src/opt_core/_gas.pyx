@@ -19,6 +19,8 @@ from ._passes cimport Pass, Worker
 
 import numpy as np
 
+from ._passes import aligned_zeros
+
 
 cdef enum:
     CURVE = 5
@@ -180,8 +182,7 @@ cdef void draw_lanes(
         flow = scale * top[k] * rest
         weight = max(1.0, 1 / (flow * rest * max(rate, column_rate[k])))
         values[0] = weight * flow * rest
-        values[1], values[2] = row.cost[k], row.room[k]
-        values[3], values[4] = weight, weight * flow
+        values[1], values[2], values[3], values[4] = weight, row.cost[k], row.room[k], weight * flow
         work.report(block, i, column_of(row, k), values)
 
 
@@ -237,10 +238,13 @@ def sweep(
     No price moves by more than `stride`; a last step whose square is below `precision` goes
     unchecked. Rows: price, flow, its slope, wanted flow, its slope. Column sums: flow, its slope.
     With `draw`, lists a weighted sample of lanes with the first `draw.values` of: weighted
-    slope, cost, room, weight, weighted flow.
+    slope, weight, cost, room, weighted flow.
     """
     cdef Pass work = Pass(lanes, threads, rows=5, sums=2, values=draw.values if draw else 0)
     cdef Sweep job
+    shared = aligned_zeros((2, (lanes.columns + 7) // 8 * 8))[:, :lanes.columns]
+    shared[0], shared[1] = g, column_mass
+    g, column_mass = shared
     job.model, job.precision, job.stride = model_of(model), precision, stride
     job.law = Law(
         1 / job.model.epsilon, job.model.unlimited, 0, doubles(column_mass, lanes.columns),
@@ -281,12 +285,12 @@ def demand_at(curves, prices, model):
 
 
 cdef double balance_column(
-    const double* curve, double price, Amount now, const Model* model, double stride
+    const double* curve, double price, Amount now, const Model* model, double daring
 ) noexcept nogil:
     """Solve a column's equation, with its lanes' flow continued as an exponential.
 
     That stand-in holds for a move of 1, and never overshoots for a move within the logarithm of
-    the imbalance, so the move stops at the larger of the two.
+    the imbalance. The move stops at the larger of 1 and `daring` times that logarithm.
     """
     cdef Search search = new_search(1)
     cdef Amount want = wanted(curve, price, model), carried = now
@@ -294,8 +298,8 @@ cdef double balance_column(
     cdef double lift = max(0.0, -curve[0]), limit = 300
     cdef int _
     if now.value + lift > 0 and want.value + lift > 0:
-        limit = max(1.0, fabs(log(want.value + lift) - log(now.value + lift)))
-    limit = min(limit, stride)
+        limit = fabs(log((want.value + lift) / (now.value + lift)))
+        limit = max(1.0, min(limit, 300.0), min(daring * limit, 30.0))
     for _ in range(NEWTON_STEPS):
         if fabs(advance(&search, want, carried, curve[0], model.floor)) < 1e-3:
             break
@@ -309,21 +313,23 @@ cdef double balance_column(
     return max(-limit, min(search.move, limit))
 
 
-def column_step(curves, prices, flows, slopes, model, double stride, int threads):
-    """The columns' next prices, from the sums of the last sweep."""
+def column_moves(curves, prices, flows, slopes, model, double daring, double stride, int threads):
+    """The move that would balance each column if the rows' prices stayed as they are."""
     cdef Py_ssize_t j, n = len(prices)
     cdef Model settings = model_of(model)
     cdef const double* curve = doubles(curves, CURVE * n)
+    cdef const double* price = doubles(prices, n)
     cdef const double* flow = doubles(flows, n)
     cdef const double* slope = doubles(slopes, n)
-    result = prices.copy()
-    cdef double* price = doubles(result, n)
-    threads = threads if n >= 2048 else 1
+    result = np.zeros(n)
+    cdef double* move = doubles(result, n)
+    threads = threads if n >= 1024 else 1
     for j in prange(n, nogil=True, num_threads=threads, schedule="static"):
         if price[j] > -INFINITY:
-            price[j] += settings.epsilon * balance_column(
-                curve + CURVE * j, price[j], Amount(flow[j], slope[j]), &settings, stride
+            move[j] = balance_column(
+                curve + CURVE * j, price[j], Amount(flow[j], slope[j]), &settings, daring
             )
+            move[j] = max(-stride, min(move[j], stride))
     return result
 
 

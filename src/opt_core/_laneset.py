@@ -15,8 +15,8 @@ from ._lanes import Lanes, paired_distances
 from ._lists import Columns, Floats, Ints, LaneList, Mask
 from ._machine import require_memory
 
-# Below this a block is not worth a thread's wake-up; above that, Ctrl-C would have to wait.
-SMALLEST_BLOCK, LARGEST_BLOCK = 2**14, 2**24
+SMALLEST_BLOCK = 2**14  # lanes; fewer are not worth a thread's wake-up
+PART = 2**24  # lanes for each thread between two chances to stop
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,7 @@ class LaneSet:
         while 2 * blocks <= m:
             half = self.size // (2 * blocks)
             floor = max(SMALLEST_BLOCK, 4 * n) if blocks < 16 else max(2**19, 256 * n)
-            if half < min(floor, LARGEST_BLOCK // 2):
+            if half < min(floor, 2**23):
                 break
             blocks *= 2
         if self.indptr is None:
@@ -160,7 +160,7 @@ class LaneSet:
 
     def cut(self, bounds: Ints, threads: int) -> list[tuple[slice, Lanes]]:
         blocks = run = len(bounds) - 1
-        while run >= 2 * threads and self.size * run > blocks * threads * LARGEST_BLOCK:
+        while run >= 2 * threads and self.size * run > blocks * threads * PART:
             run //= 2
         if run == blocks:
             return [(slice(0, self.shape[0]), Lanes(self, bounds))]

@@ -26,7 +26,7 @@ cdef struct Found:
 cdef class Pass:
     cdef Lanes lanes
     cdef int threads
-    cdef Py_ssize_t sums, minima, values
+    cdef Py_ssize_t sums, minima, values, padded
     cdef Worker* workers
     cdef Found* found
     cdef double* by_row

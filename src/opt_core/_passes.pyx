@@ -11,9 +11,19 @@ from libc.stdlib cimport calloc, free, realloc
 from ._buffers cimport doubles, int32s, int64s
 from ._lanes cimport Lanes
 
+import math
+
 import numpy as np
 
 from ._lists import LaneList, Output
+
+
+def aligned_zeros(shape):
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    cdef Py_ssize_t size = math.prod(shape)
+    memory = np.zeros(size + 8)
+    cdef Py_ssize_t skip = (64 - <size_t>doubles(memory, size + 8) % 64) // 8
+    return memory[skip:skip + size].reshape(shape)
 
 
 cdef class Pass:
@@ -27,7 +37,8 @@ cdef class Pass:
 
         self.row_array = np.zeros((rows, lanes.rows))
         self.by_row = doubles(self.row_array, self.row_array.size)
-        self.column_array = np.zeros((lanes.blocks, sums + minima, lanes.columns))
+        self.padded = (lanes.columns + 7) // 8 * 8
+        self.column_array = aligned_zeros((lanes.blocks, sums + minima, self.padded))
         if minima:
             self.column_array[:, sums:] = INFINITY
         self.by_column = doubles(self.column_array, self.column_array.size)
@@ -60,7 +71,7 @@ cdef class Pass:
         return self.by_row + which * self.lanes.rows
 
     cdef double* column_output(self, Py_ssize_t block, Py_ssize_t which) noexcept nogil:
-        return self.by_column + (block * (self.sums + self.minima) + which) * self.lanes.columns
+        return self.by_column + (block * (self.sums + self.minima) + which) * self.padded
 
     cdef void report(
         self, Py_ssize_t block, Py_ssize_t i, Py_ssize_t column, const double* values
@@ -102,7 +113,7 @@ cdef class Pass:
         return LaneList(indptr, columns, tuple(values))
 
     cdef object finish(self):
-        cdef Py_ssize_t block, j, step = 1, n = self.lanes.columns
+        cdef Py_ssize_t block, j, step = 1, n = self.padded
         cdef double* left
         cdef const double* right
         while step < self.lanes.blocks:
@@ -115,6 +126,6 @@ cdef class Pass:
                     left[j] = min(left[j], right[j])
                 block += 2 * step
             step *= 2
-        columns = self.column_array[0].copy()
+        columns = self.column_array[0, :, :self.lanes.columns].copy()
         found = self.collect() if self.values else None
         return Output(self.row_array, columns[:self.sums], columns[self.sums:], found)

@@ -431,13 +431,14 @@ cdef class Simplex:
             for k in range(1, tree.root + 1):
                 v = tree.queue[k]
                 arc = tree.arcs[v]
-                if arc == NONE:
-                    self.price[v] = plus(self.price[v], tree.nodes[v].edge)
-                else:
+                if arc != NONE:
                     self.price[v] = plus(
                         self.price[tree.nodes[v].parent],
                         -self.costs[arc] if v == self.owners[arc] else self.costs[arc],
                     )
+                elif tree.nodes[v].edge != 0:
+                    # A penalty's last digits mean nothing, and would crowd out those that do.
+                    self.price[v] = Price(self.price[v].a + tree.nodes[v].edge, 0, 0)
                 tree.nodes[v].edge = 0
             worst = self.reduce_costs(0)
         return worst

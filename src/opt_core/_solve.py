@@ -184,6 +184,8 @@ def _result(problem: Problem, method: str, job: Job, outcome: Outcome) -> Result
     }
     cost = sum(parts.values())
     bound = cost - outcome.excess if outcome.bound is None else outcome.bound + form.fixed_cost
+    turnover = outcome.turnover + float((np.abs(sources.unit) * production).sum())
+    turnover += abs(parts["transport_cost"]) + parts["shortage_cost"]
     f, g = form.swap(outcome.f, outcome.g)
     source_prices, tails = f + sources.unit, None
     if outcome.tails is not None:
@@ -201,7 +203,7 @@ def _result(problem: Problem, method: str, job: Job, outcome: Outcome) -> Result
         source_prices=source_prices + 0.0,
         target_prices=g + 0.0,
         lower_bound=bound,
-        gap=relative_gap(form, cost, outcome.turnover + sum(map(abs, parts.values())), cost - bound),
+        gap=relative_gap(form, cost, turnover, cost - bound),
         residual=(sources.violation(sent) + targets.violation(received, shortage)) / form.total,
         iterations=job.watch.iterations,
         history=tuple(job.watch.history),

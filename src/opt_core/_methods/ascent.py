@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import os
+K = lambda name, value: float(os.environ.get(name, value))
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,7 +17,8 @@ from .._lists import Floats, LaneList
 from .._runner import Runner
 
 # Alternation goes on while each sweep leaves less than this share of the imbalance.
-SLOW = 0.55
+SLOW = 0.45
+GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,18 @@ class Draw:
 
 
 @dataclass(frozen=True)
+class Manner:
+    """How hard an ascent tries, and how far it dares to step. Moves are in epsilons."""
+
+    balanced: bool  # solve GAS-II's equation on the totals
+    accuracy: float = 0.03  # of a Newton step's linear system
+    effort: float = math.inf  # conjugate-gradient steps for that system, at most
+    widest: float = 1e12  # the longest Newton step
+    stride: float = math.inf  # the longest move of a node on its own
+    bold: bool = False  # let a column trust its slope beyond the range that is sure to gain
+
+
+@dataclass(frozen=True)
 class Balance:
     """One side after a sweep. `slope` is how fast flow rises with price, `stiffness` how fast
     the wanted flow falls; `gap` is wanted less carried."""
@@ -64,7 +79,14 @@ class State:
     epsilon: float
     rows: Balance
     columns: Balance
+    moves: Floats  # that would balance each column by itself, in epsilons
     sample: LaneList | None
+
+    @property
+    def lanes(self) -> LaneList:
+        if self.sample is None:
+            raise TypeError("this sweep drew no sample")
+        return self.sample
 
     @cached_property
     def imbalance(self) -> float:
@@ -74,137 +96,172 @@ class State:
     def slope(self) -> float:
         return float(self.columns.slope.sum())
 
+    @cached_property
+    def error(self) -> float:
+        """How far the average column's price is from balance, in epsilons."""
+        return float(np.abs(self.moves).mean())
+
 
 class Ascent:
     """GAS's alternation, and Newton steps on all prices at once from when that is slow.
 
-    `observe` sees each sweep's state, and may raise to stop. `balanced` adds GAS-II's equation
-    on the totals. No price moves further than `stride` epsilons in one sweep.
+    `observe` sees each sweep's state, and may raise to stop.
     """
 
     def __init__(
-        self, run: Runner, rows: Nodes, columns: Nodes, model: Model, f: Floats, g: Floats,
-        observe: Callable[[State], None], *, balanced: bool, stride: float = math.inf,
+        self, run: Runner, rows: Nodes, columns: Nodes, model: Model, manner: Manner,
+        prices: tuple[Floats, Floats], traffic: Floats, observe: Callable[[State], None],
     ) -> None:  # fmt: skip
-        self.run, self.rows, self.columns, self.model = run, rows, columns, model
-        self.f, self.g, self.observe = f, g, observe
-        self.balanced, self.stride = balanced, stride
-        self.coupled = False
-        self.radius = 4.0  # of a Newton step, in epsilons
-        self.draws = 8.0  # lanes per node in the Newton step's sample
-        self.effort = math.inf  # conjugate-gradient steps for one Newton step, at most
-        self.accuracy = 0.03
+        """`traffic` is a guess at each column's flow."""
+        self.run, self.rows, self.columns = run, rows, columns
+        self.model, self.manner, self.observe = model, manner, observe
+        self.f, self.g = prices
+        self.traffic = self.column_slope = traffic
+        self.coupled = False  # whether sweeps draw the sample for a Newton step
+        self.draws = 8.0  # lanes for each node in that sample
+        self.radius = 8.0
+        self.box: tuple[Floats, Floats] | None = None  # limits on g
         self.precision = 1e-2
-        self.column_slope = columns.mass
+        self.rolls = 0
         self.earlier: tuple[float, Floats, Floats] | None = None
+        self.planned: tuple[State, tuple[Floats, Floats]] | None = None
 
-    def draw(self, values: int, per_node: float, per_row: float | None = None) -> Draw:
-        """A sample with about `per_node` lanes for each column, judged by the last sweep."""
+    def draw(self, values: int, per_node: float) -> Draw:
+        """A fresh sample with about `per_node` lanes for each row, and for each column as far
+        as the last sweep tells."""
         slope = self.column_slope
+        if self.manner.bold:
+            slope = np.maximum(slope, self.traffic * (K("FLOOR", 0.05) * self.responsive()))
         rate = np.divide(per_node, slope, out=np.zeros_like(slope), where=slope > 1e-280)
         lanes = self.run.lanes
-        allowance = 8 * min(per_node, 64) * sum(lanes.shape) / (len(lanes.bounds) - 1) + 2**17
-        return Draw(values, per_row or per_node, rate, self.columns.dice, allowance)
+        allowance = 4 * min(per_node, 64) * sum(lanes.shape) / (len(lanes.bounds) - 1) + 2**16
+        self.rolls += 1
+        return Draw(values, per_node, rate, (self.columns.dice + self.rolls * GOLDEN) % 1, allowance)
+
+    def responsive(self) -> float:
+        """The share of the flow that responds to price; the rest is on lanes that are full."""
+        return float(self.column_slope.sum() / (self.traffic.sum() or 1.0))
 
     def sweep(self, draw: Draw | None = None) -> State:
         """Solve every row for the columns' prices as they stand."""
         if draw is None and self.coupled:
-            draw = self.draw(1, self.draws)
-        rows, model = self.rows, self.model
+            draw = self.draw(2, self.draws)
+        if self.box is not None:
+            self.g = np.clip(self.g, *self.box)
+        rows, columns, model, stride = self.rows, self.columns, self.model, self.manner.stride
         output = self.run(
             _gas.sweep, rows.curves, self.f, rows.mass, rows.dice, g=self.g,
-            column_mass=self.columns.mass, model=model, precision=self.precision,
-            stride=self.stride, draw=draw,
+            column_mass=columns.mass, model=model, precision=self.precision, stride=stride,
+            draw=draw,
         )  # fmt: skip
         self.f, row_flow, row_slope, row_want, row_stiffness = output.rows
-        flow, self.column_slope = output.sums
-        want, stiffness = _gas.demand_at(self.columns.curves, self.g, model)
+        flow, slope = output.sums
+        want, stiffness = _gas.demand_at(columns.curves, self.g, model)
+        self.column_slope, self.traffic = slope, np.maximum(flow, want)
+        daring = 1 / max(1e-9, self.responsive()) if self.manner.bold else 1.0
+        moves = _gas.column_moves(
+            columns.curves, self.g, flow, slope, model, daring, stride, self.run.threads
+        )
         state = State(
             model.epsilon,
             Balance(self.f, row_flow, row_slope, row_want - row_flow, row_stiffness),
-            Balance(self.g, flow, self.column_slope, want - flow, stiffness),
+            Balance(self.g, flow, slope, want - flow, stiffness),
+            moves,
             output.found,
         )
         # Rows need be no more precise than the columns are about to be.
-        self.precision = min(1e-2, 0.02 * state.imbalance / (state.slope or 1.0))
+        self.precision = min(1e-2, 0.02 * state.imbalance / max(state.slope, 1e-300))
         self.observe(state)
         return state
 
     def cool(self, epsilon: float) -> None:
         """Move to another epsilon. Prices are nearly linear in it, so the last two predict."""
-        here = self.model.epsilon, self.f, self.g
-        if self.earlier is not None and self.earlier[0] > here[0] > epsilon:
-            share = (epsilon - here[0]) / (here[0] - self.earlier[0])
-            self.f, self.g = (_beyond(self.earlier[k], here[k], share) for k in (1, 2))  # type: ignore[arg-type]
-        self.earlier = here if epsilon < here[0] else None
-        self.model = replace(self.model, epsilon=epsilon)
-        self.precision = 1e-2
+        old, f, g = self.model.epsilon, self.f, self.g
+        if self.earlier is not None and self.earlier[0] > old > epsilon:
+            share = (epsilon - old) / (old - self.earlier[0])
+            self.f, self.g = _beyond(self.earlier[1], f, share), _beyond(self.earlier[2], g, share)
+        self.earlier = (old, f, g) if epsilon < old else None
+        self.model, self.precision = replace(self.model, epsilon=epsilon), 1e-2
+        # Where most lanes are full, the band of those that respond narrows with epsilon.
+        narrowing = (epsilon / old) ** max(0.0, 1 - 1.5 * self.responsive())
+        self.column_slope = self.column_slope * narrowing
+        self.balance_totals(1e-6 * self.model.volume)
 
     def converge(self, done: Callable[[State], bool], steps: float = math.inf) -> State:
         state, taken = self.sweep(), 0
         while taken < steps and not done(state):
             before = state.imbalance
-            # Newton's model is poor while a tenth of the flow that can move is out of place.
+            # While much of the flow is out of place, a plain step now and then does more.
             if state.sample is not None and (before < 0.3 * state.slope or taken % 3):
-                state = self.newton(state, state.sample)
+                state = self.newton(state)
             else:
-                self.alternate(state)
+                self.g = self.g + state.epsilon * state.moves
+                self.balance_totals(0.01 * before)
                 state = self.sweep()
                 self.coupled |= state.imbalance > SLOW * before
             taken += 1
         return state
 
-    def alternate(self, state: State) -> None:
-        """The columns' equations, then GAS-II's."""
-        columns = state.columns
-        self.g = _gas.column_step(
-            self.columns.curves, self.g, columns.flow, columns.slope, self.model, self.stride,
-            self.run.threads,
-        )  # fmt: skip
-        if self.balanced:
+    def balance_totals(self, floor: float) -> None:
+        if self.manner.balanced:
             t = _gas.total_step(
-                self.rows.curves, self.f, self.columns.curves, self.g, self.model,
-                0.01 * state.imbalance, 1e9 * self.model.epsilon,
+                self.rows.curves, self.f, self.columns.curves, self.g, self.model, floor,
+                1e9 * self.model.epsilon,
             )  # fmt: skip
             self.f, self.g = self.f + t, self.g - t
+            if self.box is not None:
+                self.box = self.box[0] - t, self.box[1] - t
 
-    def newton(self, state: State, sample: LaneList) -> State:
-        rows, columns = state.rows, state.columns
-        # Damping in proportion to the gap keeps every move within the radius. A column whose
-        # own slope is too weak to close its gap is held to a short move against its neighbours.
-        size = np.abs(columns.gap)
-        held = np.maximum(size / max(2, self.radius / 8) - columns.slope - columns.stiffness, 0)
-        damped = columns.stiffness + size / self.radius + held
+    def direction(self, state: State) -> tuple[Floats, Floats]:
+        """The Newton step for the rows' prices and the columns'."""
+        if self.planned is not None and self.planned[0] is state:
+            return self.planned[1]
+        rows, columns, sample = state.rows, state.columns, state.lanes
+        # A column's slopes become the secant of its own equation, which is far from linear while
+        # its gap is wide. Damping in proportion to the gap keeps moves within the radius.
+        size, tangent = np.abs(columns.gap), columns.slope + columns.stiffness
+        length = np.abs(state.moves)
+        secant = np.divide(size, length, out=tangent.copy(), where=length > 0.1)
+        own = secant * np.divide(columns.stiffness, tangent, out=0 * size, where=tangent > 0)
         system = Coupling(
-            sample, rows.slope, rows.stiffness + np.abs(rows.gap) / 2, rows.gap, columns.slope,
-            damped + 1e-13 * columns.slope, columns.gap, self.accuracy,
+            sample, rows.slope, rows.stiffness + np.abs(rows.gap) / 2, rows.gap, secant - own,
+            own + size / self.radius + 1e-13 * secant, columns.gap, self.manner.accuracy,
         )  # fmt: skip
-        left = min(self.effort, 20 + 4 * len(size))
-        batch = min(left, 1 + 2**24 // (sample.size + len(size)))
-        while left > 0 and not system.improve(int(batch)):
+        left = int(min(self.manner.effort, 20 + 4 * len(size)))
+        batch = 1 + 2**24 // (sample.size + len(size))
+        while left > 0 and not system.improve(min(batch, left)):
             self.run.poll()
             left -= batch
-        row_move, move = system.moves(rows.gap)
+        self.planned = state, system.moves(rows.gap)
+        return self.planned[1]
 
-        # The dual is concave, so its slope along the step says whether the step went too far.
-        rise = float((move * columns.gap).sum() + (row_move * rows.gap).sum())
-        longest, share = float(np.abs(move).max()), 1.0
+    def leap(self, state: State, share: float = 1.0) -> None:
+        """Take a share of the Newton step, on trust."""
+        row_move, move = self.direction(state)
+        self.f = state.rows.price + share * state.epsilon * row_move
+        self.g = state.columns.price + share * state.epsilon * move
+        self.balance_totals(0.01 * state.imbalance)
+
+    def newton(self, state: State) -> State:
+        """The dual is concave, so its slope along the step tells whether that went too far."""
+        row_move, move = self.direction(state)
+        rise = float((move * state.columns.gap).sum() + (row_move * state.rows.gap).sum())
+        longest, share, box = float(np.abs(move).max()), 1.0, self.box
         for _ in range(12):
-            self.f = rows.price + share * state.epsilon * row_move
-            self.g = columns.price + share * state.epsilon * move
+            self.box = box
+            self.leap(state, share)
             new = self.sweep()
             slope = float((move * new.columns.gap).sum())
             if slope >= -0.6 * rise or share * longest <= 0.5:
                 break
             share *= max(0.2, rise / (rise - slope))
         if share < 1:
-            self.radius = max(1.0, share * self.radius, 0) if longest > self.radius / 4 else max(
-                1.0, 4 * share * longest)
-        elif slope > 0.1 * rise:
-            self.radius = min(4 * self.radius, 1e12)
+            self.radius = max(2.0, share * min(self.radius, 4 * longest))
+        else:
+            self.radius = min(self.radius * (4 if slope > 0.1 * rise else 1.5), self.manner.widest)
         return new
 
 
 def _beyond(before: Floats, now: Floats, share: float) -> Floats:
-    live = np.isfinite(now)
-    return now + share * np.subtract(now, before, out=np.zeros_like(now), where=live)
+    change: Floats = np.subtract(now, before, out=np.zeros_like(now), where=np.isfinite(now))
+    return now + share * change

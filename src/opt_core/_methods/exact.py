@@ -24,7 +24,7 @@ from .._result import Result, Status
 from .._watch import Stopped, Watch
 from .job import Job, Outcome, appraise, dice, in_play, price_idle_nodes
 from .master import ABSENT, BASIC, FULL, Master, Stranded
-from .screen import DEBUG, Band, K, Screen
+from .screen import DEBUG, Band, K, Screen, response
 
 SMALL = K("SMALL", 2**16)
 
@@ -198,8 +198,7 @@ def from_band(job: Job, form: Form, band: Band) -> Rounds:
     margins = master.margins()
     master.add_stretches(margins < 0)
     master.add_lanes(lanes, lanes.values[0] < band.f[lanes.rows] + band.g[lanes.columns])
-    t = np.exp(-np.minimum(np.abs(margins) / band.error, 300))
-    rank = np.concatenate([master.sizes * t / (1 + t) ** 2, band.rank])
+    rank = np.concatenate([response(master.sizes, margins, band.error), lanes.values[2]])
     order = np.argsort(-rank, kind="stable")
     rounds.start(order[: int(K("CRASH", 100) * len(master.base))])
     return rounds
@@ -216,7 +215,7 @@ def whole_band(job: Job, form: Form) -> Band:
     reduced = lanes.values[0] - g[lanes.columns]
     np.minimum.at(f, rows, reduced)
     f = np.where(np.isfinite(f), f, 0)
-    return Band(f, g, form.spread, lanes, -(reduced - f[rows]))
+    return Band(f, g, form.spread, lanes.holding(*lanes.values, f[rows] - reduced))
 
 
 def from_basis(job: Job, form: Form, start: Result) -> Rounds:
@@ -237,6 +236,10 @@ def from_basis(job: Job, form: Form, start: Result) -> Rounds:
     return rounds
 
 
+def is_small(form: Form) -> bool:
+    return form.lanes.size <= SMALL
+
+
 def solve(job: Job, *, until_feasible: bool = False) -> Outcome | None:
     form = job.form.tall
     m, n = form.lanes.shape
@@ -244,7 +247,7 @@ def solve(job: Job, *, until_feasible: bool = False) -> Outcome | None:
     try:
         if job.warm_start is not None and job.warm_start._basis is not None:
             rounds = from_basis(job, form, job.warm_start)
-        elif form.lanes.size <= SMALL or form.volume == 0:
+        elif is_small(form) or form.volume == 0:
             rounds = from_band(job, form, whole_band(job, form))
         else:
             screen = Screen(job, form)

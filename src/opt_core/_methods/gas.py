@@ -9,7 +9,7 @@ import numpy as np
 from .._plan import Plan, Rule
 from .._result import Status
 from .._watch import Stopped
-from .ascent import Ascent, Model, Nodes, State
+from .ascent import Ascent, Manner, Model, Nodes, State
 from .job import Job, Outcome, appraise, dice, in_play
 from .start import cooling, first_prices
 
@@ -47,8 +47,7 @@ def solve(job: Job, *, balanced: bool) -> Outcome:
 
     f, g = job.warm_prices(form) or first_prices(form)
     f, g = in_play(form.rows, f), in_play(form.columns, g)
-    ascent = Ascent(run, rows, columns, model, f, g, observe, balanced=balanced)
-    ascent.column_slope = form.columns.mass
+    ascent = Ascent(run, rows, columns, model, Manner(balanced), (f, g), form.traffic, observe)
     try:
         if job.warm_start:
             stages = cooling(form, job.epsilon, ascent.sweep().imbalance / form.total)

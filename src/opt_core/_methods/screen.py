@@ -1,15 +1,14 @@
 """Cheap prices, and the band of lanes that they leave undecided.
 
-The prices are GAS's, at a falling epsilon. A pass over all lanes draws a weighted sample of those
-whose flow still responds to price, and the iterations run on that sample until epsilon has fallen
-so far that little of it matters. The next pass draws again, from a narrower set. Soon the sample
-holds every lane that matters, and the rest of the way down needs no pass over all lanes.
+The prices are GAS's, at a falling epsilon. As it falls, fewer lanes respond to price: the rest
+are all but empty or full. Once those few fit in a list of a fixed length for each node, one sweep
+draws them, and the rest of the way down runs on the list.
 """
 
 from __future__ import annotations
 
 import math
-import os
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,130 +18,150 @@ from .._laneset import LaneSet
 from .._lists import Floats, LaneList
 from .._plan import Plan, Rule
 from .._runner import Runner
-from .ascent import Ascent, Model, Nodes, State
+from .ascent import Ascent, K, Manner, Model, Nodes, State
 from .job import Job, dice, in_play
 from .start import first_prices
 
-K = lambda name, value: float(os.environ.get(name, value))
 DEBUG = K("DEBUG", 0)
-PER_NODE = K("PER_NODE", 24)
-PER_ROW = K("PER_ROW", 3)
-COOL = K("COOL", 2)
-THIN = K("THIN", 0.7)
-COMPLETE = K("COMPLETE", 0.8)
-FINAL = K("FINAL", 2.5)
-GOAL = K("GOAL", 0.05)
-STEPS = K("STEPS", 4)
-EFFORT = K("EFFORT", 30)
-BAND = K("BAND", 4)
-DRAWS = K("DRAWS", 6)
-TOP = K("TOP", 16)
+# A lane is listed for sure if it has 1 / SHARE of a node's responsive flow, and else by chance.
+SHARE = K("SHARE", 200)
+# The list's length for each column and each row. Rows are the long side, and need fewer.
+PER_COLUMN, PER_ROW = K("BUDGET", 80), K("BROW", 4)
+MANNER = Manner(balanced=True, accuracy=K("ACC", 0.1), effort=K("EFFORT", 40), widest=K("WIDE", 16), bold=True)
 
 
 @dataclass(frozen=True)
 class Band:
-    """Prices, their likely error, and the undecided lanes with their cost and room.
+    """Prices, their likely error, and the undecided lanes with cost, room and rank.
 
-    A lane, or a node's stretch, with a higher `rank` is likelier to be in the optimal basis.
+    A lane of higher rank is likelier to be in the optimal basis.
     """
 
     f: Floats
     g: Floats
     error: float
     lanes: LaneList
-    rank: Floats
+
+
+def response(size: Floats, margin: Floats, epsilon: float) -> Floats:
+    """The slope of size * sigmoid(margin / epsilon)."""
+    t = np.exp(-np.minimum(np.abs(margin), 300 * epsilon) / epsilon)
+    slope: Floats = size * t / (1 + t) ** 2
+    return slope
 
 
 class Screen:
     def __init__(self, job: Job, form: Form) -> None:
         self.job, self.form = job, form
         # Cutting each lane's room to twice what its ends can move changes no optimum, and makes
-        # every lane logistic, with its price near 0 when it is in use.
+        # every lane logistic, with a reduced cost near 0 when it is in use.
         rows, columns = (
             Nodes(side.curves(finite=True), 2 * side.mass, dice(side.axis.count, k))
             for k, side in enumerate((form.rows, form.columns))
         )
-        f, g = first_prices(form)
-        model = Model(form.spread / TOP, math.inf, form.volume, 1e-9, clip=True)
-        self.whole = Ascent(
-            job.passes(form), rows, columns, model, in_play(form.rows, f),
-            in_play(form.columns, g), self.observe, balanced=True,
-        )  # fmt: skip
-        self.whole.column_slope = columns.mass * (0.25 * form.volume / columns.mass.sum())
+        f, g = job.warm_prices(form) or first_prices(form)
+        prices = in_play(form.rows, f), in_play(form.columns, g)
+        model = Model(form.spread / K("TOP", 32), math.inf, form.volume, 1e-9, clip=True)
+        run = job.passes(form)
+        self.ascent = Ascent(run, rows, columns, model, MANNER, prices, form.traffic, self.observe)
+        self.ascent.coupled = True
 
     def observe(self, state: State) -> None:
         self.job.watch.record(state.imbalance / self.form.total, state.epsilon, self.job.tol)
-        if DEBUG > 1:
-            print(f"    eps {state.epsilon:.2e} imb {state.imbalance/state.slope:.3f} sample {state.sample.size if state.sample else 0}")
+        if DEBUG:
+            print(f"    {time.perf_counter()%10:.3f} eps {state.epsilon:.2e} imb {state.imbalance/state.slope:.3f} err {state.error:.2f} {state.moves.min():.1f}@{state.moves.argmin()} {state.moves.max():.1f}@{state.moves.argmax()} sample {state.lanes.size} rad {self.ascent.radius:.1f}")
         self.job.watch.check_clock()
 
     def plan(self) -> Plan:
         """The regularised plan so far, for a solve that is stopped here."""
-        whole = self.whole
-        masses = whole.rows.mass, whole.columns.mass
-        return Plan(Rule.LOGISTIC, whole.f, whole.g, *masses, whole.model.epsilon, self.form.volume)
+        now = self.ascent
+        masses = now.rows.mass, now.columns.mass
+        return Plan(Rule.LOGISTIC, now.f, now.g, *masses, now.model.epsilon, self.form.volume)
 
     def band(self) -> Band:
-        whole, (m, n) = self.whole, self.form.lanes.shape
-        per_row = min(PER_NODE, max(PER_ROW, PER_NODE * n / m))
-        import time
-        while True:
-            t0=time.perf_counter()
-            state = whole.sweep(whole.draw(5, PER_NODE, per_row))
-            t1=time.perf_counter()
-            sample = state.sample
-            slope, cost, room, weight, _ = sample.values
-            complete = slope[weight == 1].sum() / max(slope.sum(), 1e-300)
-            part = self.restricted(state, sample)
-            e0=state.epsilon
-            n0=len(self.job.watch.history)
-            state, finished = self.cool(part, complete >= COMPLETE)
-            if DEBUG: print(f"  dense {e0:.2e} {t1-t0:.4f}s list {sample.size} complete {complete:.2f} -> {state.epsilon:.2e} {time.perf_counter()-t1:.4f}s sweeps {len(self.job.watch.history)-n0} width {state.sample.size}")
-            whole.f, whole.g, whole.model = part.f, part.g, part.model
-            share = state.slope / whole.columns.mass.sum()
-            whole.column_slope = np.maximum(part.column_slope, 0.1 * share * whole.columns.mass)
-            if finished:
-                break
-        rows = sample.rows
-        x = (whole.f[rows] + whole.g[sample.columns] - cost) / state.epsilon
-        size = np.minimum(room, np.minimum(whole.rows.mass[rows], whole.columns.mass[sample.columns]))
-        scale = np.minimum(state.rows.slope[rows], state.columns.slope[sample.columns]) + 1e-300
-        t = np.exp(-np.minimum(np.abs(x), 300))
-        rank = size * t / (1 + t) ** 2
-        keep = size * np.exp(-np.minimum(np.abs(x)/BAND, 300)) > 0.02 * scale
-        return Band(whole.f, whole.g, state.epsilon, sample.holding(cost, room).where(keep), rank[keep])
+        whole = self.descend()
+        lanes, ascent = whole.lanes, self.ascent
+        rows, (_, weight, cost, room, _) = lanes.rows, lanes.values
+        size = np.minimum(room, np.minimum(ascent.rows.mass[rows], ascent.columns.mass[lanes.columns]))
+        state = self.finish(self.on_list(whole, size * weight))
 
-    def restricted(self, state: State, sample: LaneList) -> Ascent:
-        """The same problem on the sample alone. What the sample misses of each node's flow
-        is held fixed, so the two agree at the present prices."""
-        whole = self.whole
-        _, cost, room, weight, flow = sample.values
-        rows, columns = sample.rows, sample.columns
-        room = np.minimum(room, np.minimum(whole.rows.mass[rows], whole.columns.mass[columns]))
+        f, g, epsilon = state.rows.price, state.columns.price, state.epsilon
+        margin = cost - f[rows] - g[lanes.columns]
+        least = np.minimum(state.rows.slope[rows], state.columns.slope[lanes.columns])
+        keep = response(size, margin, K("BAND", 3) * epsilon) > 0.02 * least
+        lanes = lanes.holding(cost, room, size, margin).where(keep)
+        cost, room, size, margin = lanes.values
+        return Band(f, g, epsilon, lanes.holding(cost, room, response(size, margin, epsilon)))
+
+    def descend(self) -> State:
+        """Cool on all lanes until those that respond fit in the list, and draw it."""
+        ascent, (m, n) = self.ascent, self.form.lanes.shape
+        budget = PER_COLUMN * n + PER_ROW * m
+        ascent.balance_totals(1e-6 * self.form.volume)
+        while True:
+            state = ascent.converge(self.is_near, steps=8)
+            ascent.leap(state)
+            # Each sampled lane stands for `weight` like it.
+            excess = np.minimum(state.lanes.values[1], SHARE / ascent.draws).sum() / budget
+            if DEBUG: print(f"  excess {excess:.2f}")
+            if excess > K("LISTAT", 1.3) and state.epsilon > 1e-9 * self.form.spread:
+                ascent.cool(state.epsilon / min(K("DCOOL", 3), 1.2 * excess))
+                continue
+            # If cooling does not narrow the choice, the lanes are tied, and a sample will do.
+            share = SHARE if excess < 2 else 0.5 * budget / (m + n)
+            listed = ascent.sweep(ascent.draw(5, share))
+            if listed.error > max(1.5 * state.error, K("NEAR", 0.4)):
+                ascent.f, ascent.g = state.rows.price, state.columns.price
+                ascent.column_slope = state.columns.slope
+                ascent.leap(ascent.converge(lambda state: state.error < 0.1, steps=4), 0)
+                listed = ascent.sweep(ascent.draw(5, share))
+            return listed
+
+    def is_near(self, state: State) -> bool:
+        """Whether the columns are close to balance one by one, and as groups too."""
+        if state.error > K("NEAR", 0.4):
+            return False
+        move = np.sort(self.ascent.direction(state)[1])
+        tail = len(move) // 50
+        middle = move[len(move) // 2]
+        return bool(max(middle - move[tail], move[-1 - tail] - middle) <= K("FAR", 2))
+
+    def on_list(self, state: State, room: Floats) -> Ascent:
+        """The same problem on the drawn lanes alone. What they miss of each node's flow is held
+        fixed, so that the two agree at the present prices, and prices stay near those."""
+        whole, drawn = self.ascent, state.lanes
         sides = []
-        for nodes, now, ends in ((whole.rows, state.rows, rows), (whole.columns, state.columns, columns)):
+        for nodes, now, ends in (
+            (whole.rows, state.rows, drawn.rows),
+            (whole.columns, state.columns, drawn.columns),
+        ):
             curves = nodes.curves.copy()
-            curves[:, 0] -= now.flow - np.bincount(ends, flow, len(curves))
-            sides.append(Nodes(curves, np.full(len(curves), math.inf), (nodes.dice * 997) % 1))
-        lanes = LaneSet(self.form.lanes.shape, cost, 0.0, room * weight, sample.indptr, columns)
-        run = Runner(lanes, self.job.threads, self.job.watch.check_clock)
-        part = Ascent(run, *sides, whole.model, whole.f, whole.g, self.observe, balanced=True, stride=30)
-        part.column_slope, part.coupled = whole.column_slope, True
-        part.effort, part.accuracy, part.draws = EFFORT, 0.1, DRAWS
+            curves[:, 0] -= now.flow - np.bincount(ends, drawn.values[4], len(curves))
+            sides.append(Nodes(curves, np.full(len(curves), math.inf), nodes.dice * 997 % 1))
+        shape = self.form.lanes.shape
+        lanes = LaneSet(shape, drawn.values[2], 0.0, room, drawn.indptr, drawn.columns)
+        part = Ascent(
+            Runner(lanes, self.job.threads, self.job.watch.check_clock), sides[0], sides[1],
+            whole.model, replace(MANNER, stride=30), (whole.f, whole.g), whole.traffic,
+            self.observe,
+        )  # fmt: skip
+        reach = (K("BOX", 8) + np.abs(state.moves)) * state.epsilon
+        part.box, part.coupled = (whole.g - reach, whole.g + reach), True
+        part.column_slope = whole.column_slope
         return part
 
-    def cool(self, part: Ascent, complete: bool) -> tuple[State, bool]:
+    def finish(self, part: Ascent) -> State:
+        """Cool on the list until little is left for the simplex to decide."""
         m, n = self.form.lanes.shape
-        def done(state: State) -> bool:
-            return state.imbalance <= GOAL * state.slope
-        state = part.converge(done, STEPS)
-        first = state.sample.size - m
-        for _ in range(12):
-            width = state.sample.size - m
-            if complete and width <= FINAL * n + K("FROW", 0.1) * m:
-                return state, True
-            if not complete and width <= THIN * first:
-                return state, False
-            part.cool(state.epsilon / COOL)
-            state = part.converge(done, STEPS)
-        return state, True
+        best = None
+        for _ in range(int(K("LAST", 7))):
+            state = part.converge(lambda state: state.error <= K("GOAL", 0.1), steps=K("STEPS", 4))
+            if best is not None and state.error > K("GIVEUP", 0.4):
+                break
+            # Tied lanes stay undecided at any epsilon.
+            tied = best is not None and state.lanes.size > 0.98 * best.lanes.size and state.slope > 0.9 * best.slope and _ > 2
+            best = state
+            if tied or state.lanes.size <= K("FROW", 1.1) * m + K("FINAL", 3) * n:
+                break
+            part.cool(state.epsilon / K("COOL", 2))
+        return best or state

@@ -4,26 +4,23 @@
 #define LN2_HIGH 0.693147180369123816490
 #define LN2_LOW 1.90821492927058770002e-10
 #define HORNER(c) p = vfma(p, z, vset(c))
+#define LINE(a, b) vfma(vset(b), z, vset(a))
 
 /* Exactly 0 below -400 and constant above 300, so that no product of a result with a mass
  * overflows or turns denormal (which would slow the processor a hundredfold). */
 INLINE vec vexp(vec x) {
     mask alive = vlt(vset(-400), x);
-    vec held = vmin(vselect(alive, x, vset(0)), vset(300));
+    vec held = vmin(vmax(x, vset(-400)), vset(300));
     vec k = vround(vmul(held, vset(1.4426950408889634)));
     vec z = vfma(k, vset(-LN2_LOW), vfma(k, vset(-LN2_HIGH), held)); /* |z| <= log(2) / 2 */
-    vec p = vset(2.510144306746546e-08);
-    HORNER(2.76201040447004e-07);
-    HORNER(2.7557265921903893e-06);
-    HORNER(2.4801521263149593e-05);
-    HORNER(0.00019841269865051488);
-    HORNER(0.0013888888917234835);
-    HORNER(0.00833333333332949);
-    HORNER(0.04166666666662409);
-    HORNER(0.16666666666666669);
-    HORNER(0.5000000000000001);
-    HORNER(1);
-    HORNER(1);
+    /* Estrin's scheme: Horner's single chain would leave the processor waiting on each step. */
+    vec z2 = vmul(z, z), z4 = vmul(z2, z2);
+    vec low = vfma(LINE(0.5000000000000001, 0.16666666666666669), z2, vadd(z, vset(1)));
+    vec middle = vfma(LINE(0.0013888888917234835, 0.00019841269865051488), z2,
+                      LINE(0.04166666666662409, 0.00833333333332949));
+    vec high = vfma(LINE(2.76201040447004e-07, 2.510144306746546e-08), z2,
+                    LINE(2.4801521263149593e-05, 2.7557265921903893e-06));
+    vec p = vfma(vfma(high, z4, middle), z4, low);
     return vselect(alive, vldexp(p, k), vset(0));
 }
 

@@ -99,32 +99,6 @@ KERNEL int survey(ptrdiff_t n, const double *cost, const double *room, double *c
     return sound != (1u << WIDTH) - 1;
 }
 
-INLINE void weigh_by(int clip, oc_priced row, oc_law law, double *top, double *bottom,
-                     double *out) {
-    vec flows = vset(0), slopes = vset(0);
-    EACH(row.n, {
-        vec gain = vsub(vadd(vset(row.f), GET(row.g, 0)), GET(row.cost, INF));
-        vec t = vexp(vmul(gain, vset(law.inverse_epsilon)));
-        vec room = GET(row.room, 0), mass = vmin(vset(law.row_mass), GET(law.column_mass, 0));
-        mask limited = vlt(room, vset(law.unlimited));
-        vec a = vmul(t, clip ? vmin(room, mass) : vselect(limited, room, mass));
-        vec b = clip ? t : keep(limited, t);
-        vec rest = vrecip(vadd(b, vset(1))), flow = vmul(a, rest);
-        PUT(top, a);
-        PUT(bottom, b);
-        flows = vadd(flows, flow);
-        slopes = vfma(flow, rest, slopes);
-    });
-    out[0] = vsum(flows);
-    out[1] = vsum(slopes);
-}
-
-KERNEL void weigh(const oc_priced *row, const oc_law *law, double *top, double *bottom,
-                  double *out) {
-    if (law->clip) weigh_by(1, *row, *law, top, bottom, out);
-    else weigh_by(0, *row, *law, top, bottom, out);
-}
-
 /* Declares `rest`, the share of a lane's room still free, and the lane's flow. */
 #define LANE_AT(s)                                                   \
     vec rest = vrecip(vfma(vset(s), GET(bottom, 0), vset(1)));       \
@@ -139,6 +113,40 @@ KERNEL void reweigh(ptrdiff_t n, const double *top, const double *bottom, double
     });
     out[0] = vsum(flows);
     out[1] = vsum(slopes);
+}
+
+INLINE void weigh_by(int clip, oc_priced row, oc_law law, double *top, double *bottom) {
+    EACH(row.n, {
+        vec gain = vsub(vadd(vset(row.f), GET(row.g, 0)), GET(row.cost, INF));
+        vec t = vexp(vmul(gain, vset(law.inverse_epsilon)));
+        vec room = GET(row.room, 0), mass = vmin(vset(law.row_mass), GET(law.column_mass, 0));
+        mask limited = vlt(room, vset(law.unlimited));
+        AHEAD(row.cost + j);
+        AHEAD(row.room + j);
+        PUT(top, vmul(t, clip ? vmin(room, mass) : vselect(limited, room, mass)));
+        PUT(bottom, clip ? t : keep(limited, t));
+    });
+}
+
+/* Two short loops over a stretch that stays in the first cache beat one long chain of
+ * dependent instructions. */
+KERNEL void weigh(const oc_priced *row, const oc_law *law, double *top, double *bottom,
+                  double *out) {
+    const ptrdiff_t stretch = 512;
+    ptrdiff_t j;
+    out[0] = out[1] = 0;
+    for (j = 0; j < row->n; j += stretch) {
+        oc_priced part = {row->n - j, row->cost + j, row->room + j, row->g + j, row->f};
+        oc_law moved = *law;
+        double sums[2];
+        if (part.n > stretch) part.n = stretch;
+        moved.column_mass += j;
+        if (law->clip) weigh_by(1, part, moved, top + j, bottom + j);
+        else weigh_by(0, part, moved, top + j, bottom + j);
+        reweigh(part.n, top + j, bottom + j, 1, sums);
+        out[0] += sums[0];
+        out[1] += sums[1];
+    }
 }
 
 KERNEL void spread(ptrdiff_t n, const double *top, const double *bottom, double s, double *flow,

@@ -21,9 +21,12 @@
 #define KERNEL static
 #endif
 #define INLINE KERNEL inline __attribute__((always_inline))
+/* Asks for memory well before it is read, which hardware does not do across pages. */
+#define AHEAD(p) __builtin_prefetch((const void *)((uintptr_t)(p) + 8192), 0, 2)
 #else
 #define KERNEL static
 #define INLINE static __forceinline
+#define AHEAD(p) ((void)0)
 #endif
 
 #endif

@@ -1,0 +1,207 @@
+"""Inputs that trip other solvers. Each is judged by HiGHS on a well-scaled twin."""
+
+import numpy as np
+import ot
+import pytest
+from reference import METHODS, Model
+from scipy.optimize import linear_sum_assignment
+from test_exact import solve_by_screening
+
+import opt_core as oc
+
+BIG = [1e15, 1e32, np.finfo(float).max, np.inf]
+
+
+@pytest.fixture(params=[oc.solve, solve_by_screening], ids=["small", "screened"])
+def solve(request):
+    def run(**arguments):
+        problem = oc.Problem(**arguments)
+        result = request.param(problem)
+        assert result.status == "optimal"
+        assert max(result.residual, result.gap) <= 1e-9
+        assert oc.verify(problem, result)
+        return result
+
+    return run
+
+
+def base(m=30, n=40, fixed=False, seed=0):
+    rng = np.random.default_rng(seed)
+    demand, share = rng.random(n) + 0.1, rng.random(m) + 0.1
+    share *= demand.sum() / share.sum()
+    low, high = (1, 1) if fixed else (0, 1.4)
+    limits = {"production_min": low * share, "production_max": high * share}
+    return {"cost": rng.random((m, n)) + 0.5, "demand": demand} | limits
+
+
+@pytest.mark.parametrize("fixed", [False, True])
+@pytest.mark.parametrize("share", [0.1, 0.7])
+@pytest.mark.parametrize("big", BIG)
+def test_closed_lanes(solve, big, share, fixed):
+    arguments = base(fixed=fixed)
+    closed = np.random.default_rng(1).random((30, 40)) < share
+    twin = Model(**arguments | {"cost": np.where(closed, np.inf, arguments["cost"])})
+    result = solve(**arguments | {"cost": np.where(closed, big, arguments["cost"])})
+    assert result.cost == pytest.approx(twin.optimum(), rel=1e-9)
+    twin.assert_optimal(result)
+    assert np.abs(result.target_prices).max() < 100
+
+
+@pytest.mark.parametrize("big", BIG)
+def test_a_closed_row_and_column_that_are_not_needed(solve, big):
+    arguments = base()
+    arguments["demand"][5] = 0
+    arguments["cost"][3] = arguments["cost"][:, 5] = np.inf
+    optimum = Model(**arguments).optimum()
+    arguments["cost"][3] = arguments["cost"][:, 5] = big
+    assert solve(**arguments).cost == pytest.approx(optimum, rel=1e-9)
+
+
+@pytest.mark.parametrize("line", [np.s_[:, 5], np.s_[3], np.s_[:20, :35]])
+@pytest.mark.parametrize("big", [1e15, 1e32, 1e200])
+def test_closed_lanes_that_must_be_used_leave_the_rest_optimal(solve, big, line):
+    arguments = base(fixed=True)
+    closed = np.zeros((30, 40), bool)
+    closed[line] = True
+    twin = Model(**arguments | {"cost": np.where(closed, 1e3, arguments["cost"])})
+    result = solve(**arguments | {"cost": np.where(closed, big, arguments["cost"])})
+    assert twin.cost_of(result.plan, result.shortage) == pytest.approx(twin.optimum(), rel=1e-11)
+
+
+def test_a_huge_shortage_cost_leaves_the_rest_optimal(solve):
+    arguments = base()
+    arguments["production_max"] *= 0.6
+    twin = Model(**arguments, shortage_cost=1e3)
+    result = solve(**arguments, shortage_cost=1e32)
+    assert twin.cost_of(result.plan, result.shortage) == pytest.approx(twin.optimum(), rel=1e-11)
+
+
+@pytest.mark.parametrize("fixed", [False, True])
+@pytest.mark.parametrize(
+    ("factor", "shift"), [(1, -100), (1e-15, 0), (1e12, 0), (1, 2.0**30), (1e-200, 0)]
+)
+def test_scaled_and_shifted_costs(solve, factor, shift, fixed):
+    arguments = base(fixed=fixed)
+    arguments["cost"] = (100 * arguments["cost"]).round()
+    twin = Model(**arguments)
+    result = solve(**arguments | {"cost": factor * twin.cost + shift})
+    assert twin.cost_of(result.plan, result.shortage) == pytest.approx(twin.optimum(), rel=1e-11)
+
+
+@pytest.mark.parametrize("lane_max", [np.inf, 0.1])
+@pytest.mark.parametrize(
+    "change", [lambda c: c.round(2), lambda c: 0 * c + 0.7, lambda c: 0 * c], ids=str
+)
+def test_tied_costs(solve, change, lane_max):
+    arguments = base(90, 100, fixed=True) | {"lane_max": lane_max}
+    arguments["cost"] = change(arguments["cost"])
+    assert solve(**arguments).cost == pytest.approx(Model(**arguments).optimum(), rel=1e-9)
+
+
+@pytest.mark.parametrize("top", [2, 100, 2**30])
+@pytest.mark.parametrize("mass", [1, 1 / 300])
+def test_assignment(solve, top, mass):
+    cost = np.random.default_rng(top).integers(0, top, (300, 300))
+    result = solve(cost=cost, demand=np.full(300, mass), production_min=mass, production_max=mass)
+    assert result.cost == pytest.approx(mass * cost[linear_sum_assignment(cost)].sum(), rel=1e-13)
+    assert result.sparse_plan().nnz == 300
+
+
+@pytest.mark.parametrize("fixed", [False, True])
+@pytest.mark.parametrize("total", [1e-15, 1e12])
+def test_tiny_and_huge_masses(solve, total, fixed):
+    arguments = base(fixed=fixed) | {"lane_max": np.array(0.2)}
+    factor = total / arguments["demand"].sum()
+    scaled = {k: v if k == "cost" else factor * v for k, v in arguments.items()}
+    assert solve(**scaled).cost / factor == pytest.approx(Model(**arguments).optimum(), rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("fixed", [False, True])
+def test_masses_spanning_15_orders_are_each_served(solve, fixed, seed):
+    rng = np.random.default_rng(seed)
+    demand, share = (rng.permutation(np.logspace(-15, 0, count)) for count in (40, 30))
+    share *= demand.sum() / share.sum()
+    arguments = {"cost": rng.random((30, 40)), "demand": demand}
+    arguments |= {"production_min": share * fixed, "production_max": share * (1.5 - 0.5 * fixed)}
+    result = solve(**arguments)
+    assert result.cost == pytest.approx(Model(**arguments).optimum(), rel=1e-8)
+    np.testing.assert_allclose(result.plan.sum(axis=0), demand, rtol=1e-9)
+    assert (result.production <= arguments["production_max"] * (1 + 1e-9)).all()
+
+
+@pytest.mark.parametrize("fixed", [False, True])
+def test_zero_masses_have_valid_prices(solve, fixed):
+    arguments = base(fixed=fixed)
+    arguments["demand"][::3] = 0
+    for name in ("production_min", "production_max"):
+        arguments[name][::4] = 0
+    if fixed:
+        share = arguments["production_max"]
+        share *= arguments["demand"].sum() / share.sum()
+        arguments["production_min"] = share
+    model, result = Model(**arguments), solve(**arguments)
+    model.assert_optimal(result)
+    reduced = model.cost - result.source_prices[:, None] - result.target_prices
+    assert reduced.min() > -1e-12
+    assert result.cost == pytest.approx(model.optimum(), rel=1e-9)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_no_demand_at_all(method):
+    result = oc.solve(oc.Problem([[1, 2], [3, 4]], [0, 0]), method)
+    assert (result.cost, result.residual, result.plan.sum()) == (0, 0, 0)
+    np.testing.assert_array_equal(result.target_prices, [1, 2])
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("narrow", [lambda a: a, lambda a: a.astype(float)], ids=["32", "cast"])
+@pytest.mark.parametrize("seed", range(3))
+def test_totals_that_differ_by_float32_rounding(seed, narrow, method):
+    arguments = base(12, 14, fixed=True, seed=seed)
+    supply = narrow(arguments["production_max"].astype(np.float32))
+    assert supply.astype(float).sum() != pytest.approx(arguments["demand"].sum(), rel=1e-9)
+    problem = oc.Problem(**arguments | {"production_min": supply, "production_max": supply})
+    result = oc.solve(problem, method, epsilon=None if method == "exact" else 0.02)
+    np.testing.assert_allclose(result.production, supply, atol=1e-5)
+    if method == "exact":
+        assert oc.verify(problem, result)
+        expected = ot.emd2(arguments["production_max"], arguments["demand"], arguments["cost"])
+        assert result.cost == pytest.approx(expected, rel=1e-6)
+
+
+def test_groups_that_differ_by_rounding(solve):
+    cost = [[1, 2, np.inf], [np.inf, np.inf, 3]]
+    assert 0.1 + 0.2 > 0.3
+    assert solve(cost=cost, demand=[0.1, 0.2, 1], production_max=[0.3, 5]).cost == pytest.approx(3.5)
+    problem = oc.Problem(np.ones((5, 1)), [13], lane_max=np.float32(2.6))
+    assert oc.solve(problem).cost == pytest.approx(13)
+
+
+@pytest.mark.parametrize(
+    ("supply", "demand", "message"),
+    [
+        ([0.5, 0.5], [0.5, 0.50001], r"1\.00001, .* at most 1\."),
+        ([0.5, 0.50001], [0.5, 0.5], r"1\.00001, .* at most 1\."),
+        ([10**12, 0], [10**12, 1], r"1000000000001, .* at most 1000000000000\."),
+    ],
+)
+def test_totals_that_really_differ(supply, demand, message):
+    with pytest.raises(oc.InfeasibleError, match=message):
+        oc.Problem(np.ones((2, 2)), demand, production_min=supply, production_max=supply)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 50), (50, 1), (5, 960), (960, 5)])
+@pytest.mark.parametrize("fixed", [False, True])
+def test_thin_shapes(solve, shape, fixed):
+    arguments = base(*shape, fixed=fixed)
+    result, model = solve(**arguments), Model(**arguments)
+    assert result.cost == pytest.approx(model.optimum(), rel=1e-9)
+    model.assert_optimal(result)
+
+
+@pytest.mark.parametrize("big", [1e15, 1e32, 1e308])
+def test_huge_bounds_mean_no_bound(solve, big):
+    arguments = base() | {"production_max": np.inf}
+    result = solve(**arguments | {"production_max": big, "lane_max": big, "demand_max": big})
+    assert result.cost == pytest.approx(Model(**arguments).optimum(), rel=1e-9)
