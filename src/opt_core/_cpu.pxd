@@ -15,6 +15,7 @@ cdef extern from "simd.h" nogil:
         double inverse_epsilon
         double unlimited
         double row_mass
+        double copies
         const double* column_mass
         int clip
 

@@ -113,6 +113,7 @@ cdef struct Sweep:
     const double* curves
     const double* f
     const double* mass
+    const double* copies
     const double* g
     double precision, stride
     # drawing lanes
@@ -203,12 +204,12 @@ cdef void sweep_block(
     cdef double* flow
     cdef double* slope
     for i in range(work.lanes.bounds[block], work.lanes.bounds[block + 1]):
-        if job.f[i] == -INFINITY:
-            work.row_output(0)[i] = -INFINITY
+        if job.f[i] == -INFINITY or job.copies[i] == 0:
+            work.row_output(0)[i] = job.f[i]
             continue
         work.lanes.read(i, &worker.reader, &row)
         priced = Priced(row.n, row.cost, row.room, along(&row, job.g, worker.space[2]), job.f[i])
-        law.row_mass = job.mass[i]
+        law.row_mass, law.copies = job.mass[i], job.copies[i]
         law.column_mass = along(&row, job.law.column_mass, worker.space[3])
         move = balance_row(job, job.curves + CURVE * i, &priced, &law, top, bottom)
         scale, price = exp(move), priced.f + job.model.epsilon * move
@@ -230,8 +231,8 @@ cdef void sweep_block(
 
 
 def sweep(
-    Lanes lanes, int threads, curves, f, mass, dice, *, g, column_mass, model, double precision,
-    double stride, draw,
+    Lanes lanes, int threads, curves, f, mass, copies, dice, *, g, column_mass, model,
+    double precision, double stride, draw,
 ):
     """Balance every row against the prices g, and sum what the columns then receive.
 
@@ -247,12 +248,12 @@ def sweep(
     g, column_mass = shared
     job.model, job.precision, job.stride = model_of(model), precision, stride
     job.law = Law(
-        1 / job.model.epsilon, job.model.unlimited, 0, doubles(column_mass, lanes.columns),
+        1 / job.model.epsilon, job.model.unlimited, 0, 1, doubles(column_mass, lanes.columns),
         model.clip,
     )
     job.curves = doubles(curves, CURVE * lanes.rows)
     job.f, job.mass = doubles(f, lanes.rows), doubles(mass, lanes.rows)
-    job.g = doubles(g, lanes.columns)
+    job.copies, job.g = doubles(copies, lanes.rows), doubles(g, lanes.columns)
     if draw:
         no_rate = np.zeros(lanes.columns)
         job.no_rate = doubles(no_rate, lanes.columns)

@@ -70,7 +70,7 @@ cdef double* flows_of(
         kernels().exps(row.n, top, 0, flows)
     elif plan.rule == LOGISTIC:
         memset(flows, 0, row.n * sizeof(double))
-        law = Law(1 / plan.epsilon, plan.unlimited, plan.row_mass[i], mass, False)
+        law = Law(1 / plan.epsilon, plan.unlimited, plan.row_mass[i], 1, mass, False)
         kernels().weigh(&priced, &law, top, bottom, out)
         memset(worker.space[5], 0, row.n * sizeof(double))
         kernels().spread(row.n, top, bottom, 1, flows, worker.space[5], out)

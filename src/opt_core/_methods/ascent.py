@@ -117,6 +117,7 @@ class Ascent:
         self.model, self.manner, self.observe = model, manner, observe
         self.f, self.g = prices
         self.traffic = self.column_slope = traffic
+        self.copies = np.ones(len(self.f))  # how many rows each row stands for
         self.coupled = False  # whether sweeps draw the sample for a Newton step
         self.draws = 8.0  # lanes for each node in that sample
         self.radius = 8.0
@@ -150,7 +151,7 @@ class Ascent:
             self.g = np.clip(self.g, *self.box)
         rows, columns, model, stride = self.rows, self.columns, self.model, self.manner.stride
         output = self.run(
-            _gas.sweep, rows.curves, self.f, rows.mass, rows.dice, g=self.g,
+            _gas.sweep, rows.curves, self.f, rows.mass, self.copies, rows.dice, g=self.g,
             column_mass=columns.mass, model=model, precision=self.precision, stride=stride,
             draw=draw,
         )  # fmt: skip

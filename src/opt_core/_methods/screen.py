@@ -27,6 +27,7 @@ DEBUG = K("DEBUG", 0)
 SHARE = K("SHARE", 200)
 # The list's length for each column and each row. Rows are the long side, and need fewer.
 PER_COLUMN, PER_ROW = K("BUDGET", 80), K("BROW", 4)
+VOICES = K('VOICES', 100)
 MANNER = Manner(balanced=True, accuracy=K("ACC", 0.1), effort=K("EFFORT", 40), widest=K("WIDE", 16), bold=True)
 
 
@@ -97,16 +98,27 @@ class Screen:
         """Cool on all lanes until those that respond fit in the list, and draw it."""
         ascent, (m, n) = self.ascent, self.form.lanes.shape
         budget = PER_COLUMN * n + PER_ROW * m
+        rows, fraction = ascent.rows, self.thin(ascent.rows, K("V0", 4) * VOICES * n / self.form.lanes.size)
         ascent.balance_totals(1e-6 * self.form.volume)
         while True:
             state = ascent.converge(self.is_near, steps=8)
             ascent.leap(state)
             # Each sampled lane stands for `weight` like it.
-            excess = np.minimum(state.lanes.values[1], SHARE / ascent.draws).sum() / budget
-            if DEBUG: print(f"  excess {excess:.2f}")
+            slope, weight = state.lanes.values
+            copies = ascent.copies[state.lanes.rows]
+            excess = (copies * np.minimum(weight, SHARE / ascent.draws)).sum() / budget
+            squares = np.bincount(state.lanes.columns, slope * slope / weight, n)
+            voices = np.median(state.columns.slope[squares > 0] ** 2 / squares[squares > 0]) * ascent.responsive()
+            if DEBUG: print(f"  excess {excess:.2f} fraction {fraction:.3f} rows {(ascent.copies>0).mean():.3f} voices {voices:.0f}")
             if excess > K("LISTAT", 1.3) and state.epsilon > 1e-9 * self.form.spread:
-                ascent.cool(state.epsilon / min(K("DCOOL", 3), 1.2 * excess))
+                step = min(K("DCOOL", 3), 1.2 * excess)
+                if fraction < 1:
+                    fraction = self.thin(rows, fraction * max(1.0, step * VOICES / voices))
+                ascent.cool(state.epsilon / step)
                 continue
+            if fraction < 1:
+                fraction = self.thin(rows, 1)
+                if voices < K("ENOUGH", 0.5) * VOICES: continue
             # If cooling does not narrow the choice, the lanes are tied, and a sample will do.
             share = SHARE if excess < 2 else 0.5 * budget / (m + n)
             listed = ascent.sweep(ascent.draw(5, share))
@@ -116,6 +128,20 @@ class Screen:
                 ascent.leap(ascent.converge(lambda state: state.error < 0.1, steps=4), 0)
                 listed = ascent.sweep(ascent.draw(5, share))
             return listed
+
+    def thin(self, rows: Nodes, fraction: float) -> float:
+        """Let a sample of the rows stand for all, heavy ones first. Returns the fraction."""
+        ascent = self.ascent
+        if fraction > K("MAXF", 0.5):
+            ascent.rows, ascent.copies = rows, np.ones(len(rows.mass))
+            return 1.0
+        chance = np.minimum(1, rows.mass * (fraction / rows.mass.mean()))
+        copies = np.divide(1, chance, out=0 * chance, where=dice(len(chance), 3) < chance)
+        copies *= rows.mass.sum() / (copies * rows.mass).sum()
+        curves = rows.curves.copy()
+        curves[:, [0, 1, 3]] *= copies[:, None]
+        ascent.rows, ascent.copies = replace(rows, curves=curves), copies
+        return fraction
 
     def is_near(self, state: State) -> bool:
         """Whether the columns are close to balance one by one, and as groups too."""

@@ -123,7 +123,8 @@ INLINE void weigh_by(int clip, oc_priced row, oc_law law, double *top, double *b
         mask limited = vlt(room, vset(law.unlimited));
         AHEAD(row.cost + j);
         AHEAD(row.room + j);
-        PUT(top, vmul(t, clip ? vmin(room, mass) : vselect(limited, room, mass)));
+        vec size = clip ? vmul(vmin(room, mass), vset(law.copies)) : vselect(limited, room, mass);
+        PUT(top, vmul(t, size));
         PUT(bottom, clip ? t : keep(limited, t));
     });
 }

@@ -32,9 +32,10 @@ typedef struct {
 
 /* How reduced costs become flows. With t = exp(-reduced cost / epsilon), a lane carries
  * room * t / (1 + t); one with at least `unlimited` room carries min(row_mass, column_mass) * t.
- * With `clip`, every lane is logistic instead, and its room is cut to those two masses. */
+ * With `clip`, every lane is logistic instead, and its room is cut to those two masses; the
+ * row then stands for a number of `copies` of itself. */
 typedef struct {
-    double inverse_epsilon, unlimited, row_mass;
+    double inverse_epsilon, unlimited, row_mass, copies;
     const double *column_mass;
     int clip;
 } oc_law;
