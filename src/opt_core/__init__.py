@@ -1,5 +1,8 @@
 """Optimal production transport: what to produce and ship so that demand is met at least cost."""
 
+import importlib as _importlib
+import typing as _typing
+
 from . import datasets
 from ._computed import Outer, PointCost
 from ._errors import ConvergenceWarning, InfeasibleError, InputError
@@ -27,3 +30,14 @@ __all__ = [
     "solve",
     "verify",
 ]
+
+if _typing.TYPE_CHECKING:
+    from . import plot as plot
+    from . import tables as tables
+else:
+
+    def __getattr__(name: str) -> object:
+        """Import `plot` and `tables` on first use, since their libraries are extras."""
+        if name in ("plot", "tables"):
+            return _importlib.import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

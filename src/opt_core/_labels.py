@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
 from ._errors import InputError
@@ -26,16 +27,16 @@ def align(arguments: dict[str, Any]) -> dict[str, Any]:
         labelled = [(k, dimension) for k in BY_LANE if isinstance(result[k], pandas.DataFrame)]
         labelled += [(k, 0) for k in vectors if isinstance(result[k], pandas.Series)]
         names, origin = arguments[side], side
+        if isinstance(names, Iterator):
+            names = result[side] = list(names)
+        if labelled and names is not None and not _is_names(names):
+            raise InputError(f"{side} is {names!r}, but it must be a sequence of names")
         for name, axis in labelled:
             labels = result[name].axes[axis]
             if names is None:
                 names = result[side] = labels
                 origin = name
-            wanted = pandas.Index(list(names), tupleize_cols=False)
-            # Columns of one table share its index, whatever the column of names holds.
-            if isinstance(names, pandas.Series) and not labels.isin(wanted).all():
-                if labels.isin(names.index).all():
-                    wanted = names.index
+            wanted = _wanted(name, labels, origin, names)
             result[name] = result[name].take(_order(name, labels, origin, wanted), axis=axis)
     for name in BY_LANE + BY_SOURCE + BY_TARGET:
         if isinstance(result[name], pandas.Series | pandas.DataFrame):
@@ -43,7 +44,40 @@ def align(arguments: dict[str, Any]) -> dict[str, Any]:
     return result
 
 
+def rows_by_name(name: str, value: Any, names: Sequence[Hashable] | None) -> Any:
+    """A Series or DataFrame with its rows in the order of `names`; anything else as it is."""
+    pandas = sys.modules.get("pandas")
+    if pandas is None or names is None or not isinstance(value, pandas.Series | pandas.DataFrame):
+        return value
+    wanted = _wanted(name, value.index, "the problem", names)
+    return value.take(_order(name, value.index, "the problem", wanted))
+
+
+def _is_names(names: Any) -> bool:
+    if isinstance(names, str | bytes | set | frozenset) or not isinstance(names, Iterable):
+        return False
+    return getattr(names, "ndim", 1) == 1 and all(isinstance(name, Hashable) for name in names)
+
+
+def _wanted(name: str, labels: Any, origin: str, names: Any) -> Any:
+    """The labels to look for, in order: the names, or the index of a column of names."""
+    pandas = sys.modules["pandas"]
+    wanted = pandas.Index(list(names), tupleize_cols=False)
+    if not isinstance(names, pandas.Series) or wanted.equals(names.index):
+        return wanted
+    # Columns of one table share its index, whatever the column of names holds.
+    by_name, by_index = (labels.to_flat_index().isin(k).all() for k in (wanted, names.index))
+    if by_name and by_index:
+        raise InputError(
+            f"the labels of {name} match both the values and the index of {origin}, in different "
+            f"orders. Pass {origin}.tolist() to match the values, or {name}.to_numpy() to match "
+            "by position."
+        )
+    return names.index if by_index else wanted
+
+
 def _order(name: str, labels: Any, origin: str, wanted: Any) -> Any:
+    labels, wanted = labels.to_flat_index(), wanted.to_flat_index()
     for owner, index in ((name, labels), (origin, wanted)):
         if not index.is_unique:
             raise InputError(f"{owner} repeats the label {index[index.duplicated()].tolist()[0]!r}")

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,8 @@ from ._network import Network, lane_set, read_bound, read_cost
 
 if TYPE_CHECKING:
     from scipy.sparse import sparray, spmatrix
+
+    from .tables._files import TableLike
 
 ARGUMENTS = (*BY_LANE, *BY_SOURCE, *BY_TARGET, "sources", "targets")
 MASSES = ("demand", "demand_max", "production_min", "production_max", "lane_min", "lane_max")
@@ -183,11 +185,72 @@ class Problem:
         return f"Problem({m:,} sources, {n:,} targets, {lanes:,} lanes)"
 
     @classmethod
-    def from_tables(cls, sources: Any, targets: Any, lanes: Any = None, **options: Any) -> Problem:
-        """Build a problem from DataFrames or files; needs the ``tables`` extra."""
+    def from_tables(
+        cls,
+        sources: TableLike,
+        targets: TableLike | None = None,
+        lanes: TableLike | None = None,
+        *,
+        columns: Mapping[Any, str | None] | None = None,
+        cost_per_km: float | None = None,
+        encoding: str | None = None,
+        decimal: Literal[".", ","] | None = None,
+        skip_unknown: bool = False,
+    ) -> Problem:
+        """Build a problem from DataFrames, CSV files or workbooks; needs the ``tables`` extra.
+
+        Parameters
+        ----------
+        sources : DataFrame or path
+            ``name``, and any of ``production_min``, ``production_max`` and ``production_cost``.
+            Given alone, it is a workbook with the sheets sources, targets and perhaps lanes.
+        targets : DataFrame or path
+            ``name`` and ``demand``, and any of ``demand_max`` and ``shortage_cost``.
+        lanes : DataFrame or path, optional
+            ``source``, ``target``, ``cost`` or ``distance_km``, and any of ``lane_min`` and
+            ``lane_max``; or a matrix of costs with names on its edges, in which an empty cell is
+            no lane. Without lanes, the other tables need ``latitude`` and ``longitude``.
+        columns : mapping, optional
+            Your headers and the columns they stand for: ``{"capacity_mw": "production_max"}``.
+            ``"sources.name"`` applies to one table only, and ``None`` ignores a column.
+        cost_per_km : float, optional
+            The cost of shipping one unit one km, for coordinates or ``distance_km``; by default 1.
+        encoding : str, optional
+            The code page of the text files that are not Unicode, such as ``"cp1252"``.
+        decimal : {".", ","}, optional
+            The decimal mark, for tables whose numbers do not show it.
+        skip_unknown : bool
+            Leave out lanes whose source or target is not in the other tables.
+
+        Raises
+        ------
+        InputError
+            If a table is wrong or ambiguous. The message gives the file, row, column and value.
+        InfeasibleError
+            As for `Problem`.
+
+        Warns
+        -----
+        UnicodeWarning
+            If names were read in a code page that was detected and not given.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import opt_core as oc
+        >>> oc.Problem.from_tables(
+        ...     pd.DataFrame({"name": ["Lyon", "Lille"], "production_max": [60, 40]}),
+        ...     pd.DataFrame({"name": ["Paris"], "demand": [80]}),
+        ...     pd.DataFrame({"source": ["Lyon", "Lille"], "target": "Paris", "cost": [5, 2]}),
+        ... )
+        Problem(2 sources, 1 targets, 2 lanes)
+        """
         from .tables import read_problem
 
-        return read_problem(sources, targets, lanes, **options)
+        return read_problem(
+            sources, targets, lanes, columns=columns, cost_per_km=cost_per_km, encoding=encoding,
+            decimal=decimal, skip_unknown=skip_unknown,
+        )  # fmt: skip
 
 
 def check_format(state: dict[str, Any], what: str) -> None:

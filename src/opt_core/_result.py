@@ -16,6 +16,7 @@ from ._inputs import read_only
 from ._lists import Floats
 from ._plan import Plan
 from ._problem import Problem, check_format
+from ._summary import as_html, as_text
 
 if TYPE_CHECKING:
     from .tables import Frames
@@ -144,6 +145,13 @@ class Result:
         from .tables import to_frames
 
         return to_frames(self)
+
+    def summary(self) -> str:
+        """A few lines for a planner: the cost, the bounds that bind and the largest prices."""
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
 
     def __repr__(self) -> str:
         return (

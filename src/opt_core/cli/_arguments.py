@@ -1,0 +1,119 @@
+"""The flags and the exit codes. Needs no extra, so that --help always works."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Sequence
+from enum import IntEnum
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+
+
+class Exit(IntEnum):
+    OK = 0
+    FAILED = 1
+    BAD_INPUT = 2  # as argparse has it
+    INFEASIBLE = 3
+    STOPPED_EARLY = 4
+    INTERRUPTED = 130
+
+
+# Each entry is a flag, and a keyword of `opt_core.solve` that is passed only if given.
+SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
+    "method": {
+        "choices": ["exact", "gas1", "gas2", "ibp", "ibp-dykstra"],
+        "help": "exact (the default) proves its plan; the others are regularised",
+    },
+    "epsilon": {"type": float, "metavar": "X", "help": "the regularisation, in units of cost"},
+    "tol": {"type": float, "metavar": "X", "help": "the residual to reach"},
+    "max_iter": {"type": int, "metavar": "N", "help": "stop after this many iterations"},
+    "time_limit": {"type": float, "metavar": "SECONDS", "help": "stop solving after this long"},
+    "threads": {"type": int, "metavar": "N", "help": "how many threads to use"},
+}
+
+FORMAT = """\
+columns (* required):
+  sources  name*, production_min, production_max, production_cost, latitude, longitude
+  targets  name*, demand*, demand_max, shortage_cost, latitude, longitude
+  lanes    source*, target*, cost* (or distance_km), lane_min, lane_max;
+           or a matrix of costs, with sources down the side and targets along the top
+Without lanes, costs come from latitude and longitude.
+
+exit codes: 0 solved, 2 bad input, 3 infeasible, 4 stopped early, 1 any other failure"""
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="opt-core",
+        description="Find what to produce and ship so that demand is met at least cost.",
+        epilog="To start, run: opt-core example coal coal",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"opt-core {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    solve = commands.add_parser(
+        "solve",
+        help="find the cheapest plan for your tables",
+        usage="%(prog)s (BOOK.xlsx | --sources FILE --targets FILE) [--lanes FILE] [options]",
+        epilog=FORMAT,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    _add_tables(solve.add_argument_group("tables"))
+    _add_output(solve.add_argument_group("output"))
+    solver = solve.add_argument_group("solver")
+    for name, settings in SOLVER_OPTIONS.items():
+        solver.add_argument("--" + name.replace("_", "-"), **settings)
+    example = commands.add_parser("example", help="write tables to start from")
+    example.add_argument("name", choices=["coal"], help="coal in 30 Chinese provinces")
+    example.add_argument("place", type=_path, metavar="DIR", help="a folder, or an .xlsx file")
+
+    arguments = parser.parse_args(argv)
+    if arguments.command == "solve":
+        given = [arguments.sources is not None, arguments.targets is not None]
+        if any(given) if arguments.book else not all(given):
+            solve.error("give either one workbook, or both --sources and --targets")
+        if len(dict(arguments.column)) < len(set(arguments.column)):
+            solve.error("--column gives one header two meanings; copy the column in your table")
+    return arguments
+
+
+def _add_tables(group: Any) -> None:
+    add = group.add_argument
+    add("book", nargs="?", type=_path, metavar="BOOK.xlsx", help="sheets sources, targets, lanes")
+    for table in ("sources", "targets", "lanes"):
+        add(f"--{table}", type=_path, metavar="FILE", help=f"the {table}, as CSV or xlsx")
+    add(
+        "--column", action="append", default=[], type=_column, metavar="HEADER=COLUMN",
+        help="read your HEADER as COLUMN, as in capacity_mw=production_max; HEADER= ignores it. "
+        "Can be repeated",
+    )  # fmt: skip
+    add("--cost-per-km", type=float, metavar="X", help="for coordinates or distance_km; default 1")
+    add("--encoding", metavar="NAME", help="the code page of files that are not Unicode")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    add("--skip-unknown", action="store_true", help="leave out lanes with an unknown end")
+
+
+def _add_output(group: Any) -> None:
+    add = group.add_argument
+    add("--out", type=_path, metavar="DIR|PLAN.xlsx", help="write the flows, sources and targets")
+    add("--min-flow", type=float, default=0.0, metavar="X", help="write only flows above this")
+    add("--plot", type=_path, metavar="MAP.png", help="draw the flows on a map: png, svg or pdf")
+    add("--json", action="store_true", help="print the result as JSON, in place of the summary")
+
+
+def _path(text: str) -> Path:
+    if not text:
+        raise argparse.ArgumentTypeError("the path is empty")
+    return Path(text)
+
+
+def _column(text: str) -> tuple[str, str | None]:
+    header, equals, column = text.rpartition("=")
+    if not equals or not header:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not HEADER=COLUMN, as in capacity_mw=production_max"
+        )
+    return header, column.strip() or None

@@ -1,0 +1,145 @@
+"""Turns the bytes of a text file into text, without guessing a code page in silence."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from charset_normalizer import from_bytes
+
+from .. import InputError
+from ._options import Options
+from ._table import quote
+
+MARKS = (
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),  # before UTF-16, whose mark begins it
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    ("\ufeff".encode("gb18030"), "gb18030"),
+)
+CODE_PAGES = (
+    "cp1252", "gb18030", "cp1250", "cp1251", "cp932", "cp949", "cp950", "cp1253", "cp1254",
+    "cp1255", "cp1256", "cp1257",
+)  # fmt: skip
+CLEAR_LEAD = 0.03  # in charset-normalizer's measure of mess, from 0 to 1
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """A file's text. If the file does not say how it is encoded, `guesses` lists the code pages
+    that read well, the one used first."""
+
+    label: str
+    text: str
+    options: Options
+    guesses: tuple[str, ...] = ()
+
+    def confirm(self, names: Iterable[str]) -> None:
+        """Called with the text that is put to use: a guess matters only if it shows there."""
+        if not self.guesses:
+            return
+        used, sample = self.guesses[0], ""
+        for name in (name for name in names if not name.isascii()):
+            sample = sample or name
+            raw = name.encode(used, "replace")
+            readings = {raw.decode(page, "replace"): page for page in reversed(self.guesses)}
+            if len(readings) > 1 or "\ufffd" in name:
+                ranked = sorted(readings.items(), key=lambda item: self.guesses.index(item[1]))
+                choices = " or ".join(f"{quote(text)} in {page}" for text, page in ranked[:4])
+                raise InputError(
+                    f"{self.label} is not UTF-8, and its code page is unclear: line "
+                    f"{self._line_of(name)} has {choices}. Save it as UTF-8, or name the code "
+                    f"page, as in {self.options.spell('encoding', used)}."
+                )
+        if sample:
+            warnings.warn(
+                f"{self.label} is not UTF-8. It was read as {used}, which gives names such as "
+                f"{quote(sample)}; if that is wrong, set {self.options.spell('encoding')}.",
+                UnicodeWarning,
+                stacklevel=2,
+            )
+
+    def _line_of(self, name: str) -> int:
+        return self.text.count("\n", 0, max(0, self.text.find(name))) + 1
+
+
+def decode(data: bytes, label: str, options: Options) -> Decoded:
+    """A byte-order mark decides, then valid UTF-8, then the user's option, then a guess."""
+    for mark, encoding in MARKS:
+        if data.startswith(mark):
+            return Decoded(label, _strictly(data[len(mark) :], encoding, label), options)
+    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) > len(data[:400]) / 8 + 4 * min(even, odd):
+        encoding = "utf-16-le" if odd > even else "utf-16-be"
+        return Decoded(label, _strictly(data, encoding, label), options)
+    try:
+        return Decoded(label, data.decode("utf-8"), options)
+    except UnicodeDecodeError:
+        pass
+    if options.encoding is not None:
+        return Decoded(label, _strictly(data, options.encoding, label), options)
+    if data.count(0, 0, 4096) > 8:
+        raise InputError(f"{label} is not a text file or an xlsx workbook")
+    lossy = data.decode("utf-8", "replace")
+    broken = lossy.count("\ufffd")
+    if len(lossy) - len(lossy.encode("ascii", "ignore")) >= 2 * broken:
+        # Mostly UTF-8: read as a code page, its good letters would all be garbled.
+        _strictly(data, "utf-8", label, f", or set {options.spell('encoding')}")
+    guesses = _guess(data)
+    return Decoded(label, data.decode(guesses[0], "replace"), options, guesses)
+
+
+def _strictly(data: bytes, encoding: str, label: str, advice: str = "") -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        lines = re.split("\r\n|\r|\n", data[: error.start].decode(encoding, "replace"))
+        raise InputError(
+            f"{label}, line {len(lines)} is not valid {encoding}: byte 0x{data[error.start]:02X} "
+            f"after {lines[-1][-20:]!r}. Type that text again and save as UTF-8{advice}."
+        ) from None
+
+
+def _guess(data: bytes) -> tuple[str, ...]:
+    """The code pages that read about as well as the best one."""
+    lines = (line for line in data.splitlines() if not line.isascii())
+    cells: dict[bytes, None] = {}
+    for line in lines:
+        cells.update((cell, None) for cell in re.split(b"[,;\t]", line) if not cell.isascii())
+        if len(cells) > 2000:
+            break
+    sample = b"\n".join(cells)
+    mess = {
+        page: match.chaos
+        for match in from_bytes(sample, cp_isolation=list(CODE_PAGES))
+        if not _mixes_scripts(str(match))
+        for page in match.could_be_from_charset
+        if page in CODE_PAGES and _decodes(data, page)
+    }
+    if not mess:
+        return tuple(page for page in CODE_PAGES if _decodes(data, page))
+    least = min(mess.values())
+    return tuple(page for page in CODE_PAGES if mess.get(page, 2) < least + CLEAR_LEAD)
+
+
+def _decodes(data: bytes, page: str) -> bool:
+    try:
+        data.decode(page)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _mixes_scripts(text: str) -> bool:
+    """Whether a Latin word holds a letter of another script, as Köln does when read as Kцln."""
+    inside = re.findall(r"(?<=[A-Za-z])[^\0-\x7f](?=[a-z])", text)
+    return any(
+        unicodedata.category(letter)[0] in "LM" and "LATIN" not in unicodedata.name(letter, "")
+        for letter in inside
+    )

@@ -1,0 +1,106 @@
+"""Reads columns of names, which stay as typed, and finds them among the known ones."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._table import Indices, Mask, Table, Unusable, is_blank, quote, text_of
+
+CONTROL = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\x7f]")
+INVISIBLE = dict.fromkeys([0x200B, 0xFEFF])
+
+
+def name_key(cell: object) -> str:
+    """What two cells share if they look alike: 7 and "7", or names that differ in spacing."""
+    return " ".join(unicodedata.normalize("NFC", text_of(cell)).translate(INVISIBLE).split())
+
+
+def distinct(table: Table, j: int) -> tuple[Indices, list[Any]]:
+    """The distinct cells of a column, and which of them each row has."""
+    cells = table.column(j)
+    if cells.dtype != object:
+        codes, values = pd.factorize(cells, use_na_sentinel=False)
+        return codes, values.tolist()
+    # Not by pandas, which takes "a" and "a\0" for the same text.
+    places: dict[Any, int] = {}
+    try:
+        rows = [places.setdefault(cell, len(places)) for cell in cells]
+    except TypeError:
+        table.reject(~np.array([pd.api.types.is_hashable(c) for c in cells]), j, ", not a name")
+        raise
+    return np.array(rows, np.intp), list(places)
+
+
+def blank_rows(table: Table, places: list[int]) -> Mask:
+    """The rows that are empty in all these columns."""
+    codes, cells = distinct(table, places[0])
+    blank: Mask = np.array([is_blank(cell) for cell in cells], bool)[codes]
+    for j in places[1:]:
+        if blank.any():
+            blank[blank] = [is_blank(cell) for cell in table.column(j)[blank]]
+    return blank
+
+
+@dataclass(frozen=True)
+class Names:
+    """The sources or the targets, in the order of their table."""
+
+    noun: str
+    label: str
+    names: list[Hashable]
+    places: dict[str, int]
+
+    @classmethod
+    def read(cls, noun: str, table: Table, j: int) -> Names:
+        cells = table.column(j).tolist()
+        keys = [name_key(cell) for cell in cells]
+        table.confirm_text(map(text_of, cells))
+        empty = np.array([not key for key in keys])
+        table.reject(empty, j, ", but each row needs a name. If it is a totals row, delete it.")
+        garbled = np.array([CONTROL.search(text_of(cell)) is not None for cell in cells])
+        table.reject(garbled, j, ", which holds a control character")
+        places: dict[str, int] = {}
+        repeats = [k for k, key in enumerate(keys) if places.setdefault(key, k) != k]
+        if repeats:
+            reason = (
+                f", which repeats {table.row(places[keys[repeats[0]]])}. Give each {noun} one "
+                "row, or take the names from a column of distinct codes."
+            )
+            table.fail(repeats[0], j, reason, repeats[1:])
+        keep_type = isinstance(table.rows, pd.Index)
+        names = [
+            cell
+            if keep_type and not isinstance(cell, str)
+            else unicodedata.normalize("NFC", text_of(cell))
+            for cell in cells
+        ]
+        return cls(noun, table.label, names, places)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __contains__(self, cell: object) -> bool:
+        return name_key(cell) in self.places
+
+    def find(self, cells: list[Any]) -> Indices:
+        """The place of each cell among the names, or -1."""
+        return np.array([self.places.get(name_key(cell), -1) for cell in cells], np.intp)
+
+    def why_not(self, cell: object) -> str:
+        """Continues a message about a cell that is not one of the names."""
+        key = name_key(cell)
+        if not key or isinstance(cell, Unusable):
+            return f", but it must name a {self.noun}."
+        folded = {name.casefold(): name for name in self.places}
+        padded = [name for name in self.places if name.lstrip("0") == key.lstrip("0")]
+        near = padded or [folded[n] for n in difflib.get_close_matches(key.casefold(), folded, 1)]
+        hint = f" Did you mean {quote(near[0])}?" if near else ""
+        return f", which is not a {self.noun} in {self.label}.{hint}"

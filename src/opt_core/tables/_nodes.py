@@ -1,0 +1,94 @@
+"""Reads the table of sources or of targets."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .. import InputError
+from ._files import Files, TableLike
+from ._headers import OPTIONAL, Headers, key_of
+from ._names import Names, blank_rows, name_key
+from ._table import Floats, Table, frame_table
+from ._values import read_values
+
+COORDINATES = ("latitude", "longitude")
+AMOUNTS = ("production_min", "production_max", "demand", "demand_max")
+TOTAL = re.compile(
+    r"\b(?:(?:grand |sub ?-?)?total(?:s|e|es|en)?|totaal|sum|summe|suma|somme|(?:ins)?gesamt"
+    r"|razem|итого|всего)\b:?|合计|总计|小计|合計|總計|小計|합계",
+    re.I,
+)
+
+
+@dataclass(frozen=True)
+class Nodes:
+    table: Table
+    names: Names
+    arguments: dict[str, Floats]  # of Problem
+    points: Floats | None  # latitude and longitude, if asked for
+
+
+def read_nodes(given: TableLike, headers: Headers, files: Files, points_for: str | None) -> Nodes:
+    """`points_for` says what needs the coordinates; if nothing does, they are not read."""
+    role = headers.role
+    if isinstance(given, pd.DataFrame):
+        table = _from_frame(given, headers)
+    else:
+        table = headers.table_in(files.grid(given, role, headers.score))
+    found = headers.locate(table)
+    name = headers.require(table, found, "name")
+    if role == "targets":
+        headers.require(table, found, "demand")
+    for column in COORDINATES if points_for else ():
+        headers.require(table, found, column, f", which is needed {points_for}")
+    headers.check_spare(table, found)
+    found = {c: j for c, j in found.items() if points_for or c not in COORDINATES}
+
+    table = table.take(~blank_rows(table, [name, *found.values()]))
+    if not len(table):
+        raise InputError(f"{table.label} has a header, but no {role}")
+    names = Names.read(role[:-1], table, name)
+    totals = np.array([TOTAL.fullmatch(key) is not None for key in names.places])
+    table.reject(totals, name, f", a totals row. Delete it, or rename it if it is a {role[:-1]}.")
+    values = read_values(table, found, headers.options)
+    _reject_subtotals(table, name, [values[column] for column in AMOUNTS if column in values])
+    points = np.column_stack([values.pop(c) for c in COORDINATES]) if points_for else None
+    return Nodes(table, names, values, points)
+
+
+def _from_frame(frame: pd.DataFrame, headers: Headers) -> Table:
+    """Without a column of names, the index gives them."""
+    has_names = "name" in headers.recognise(frame.columns.tolist())
+    if has_names or isinstance(frame.index, pd.RangeIndex):
+        return frame_table(frame, headers.role, with_index=False)
+    if "name" not in headers.recognise(list(frame.index.names)):
+        frame = frame.set_axis(frame.index.to_flat_index().rename("name"))
+    return frame_table(frame, headers.role, with_index=True)
+
+
+def _reject_subtotals(table: Table, j: int, amounts: list[Floats]) -> None:
+    """A name such as "Total north" is a totals row if it adds up the rows before it."""
+    for k, cell in enumerate(table.column(j)):
+        if k >= 2 and TOTAL.search(name_key(cell)):
+            for values in amounts:
+                sums = np.cumsum(values[k - 1 :: -1])[1:]
+                if 0 < values[k] < np.inf and np.isclose(sums, values[k], 1e-4, 0).any():
+                    table.fail(k, j, ", a totals row: it adds up the rows above it. Delete it.")
+
+
+def check_placement(nodes: Nodes, others: Nodes, headers: Headers) -> None:
+    """Stop at a bound or cost that is in the wrong table, and so would be ignored."""
+    for j, key in enumerate(map(key_of, nodes.table.headers)):
+        for column in OPTIONAL:
+            used = column in nodes.arguments or column in others.arguments
+            if key == key_of(column) and not used and key not in headers.theirs:
+                home = {"production": "sources", "lane": "lanes"}.get(column.split("_")[0])
+                raise InputError(
+                    f"{nodes.table.label}, {nodes.table.title(j)} would be ignored: it belongs in "
+                    f"the table of {home or 'targets'}. Move it, or ignore it with "
+                    f"{headers.options.spell_column(column, None)}."
+                )

@@ -1,0 +1,150 @@
+"""Reads numbers as people write them, with one decimal mark for a whole table.
+
+A column of text is joined into lines, so that each step is one call however long it is.
+"""
+
+from __future__ import annotations
+
+import numbers
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from ._options import Options
+from ._table import Cells, Floats, Table, Unusable, quote, text_of
+
+# Full-width forms, typographic minus signs, and the spaces and apostrophes that group digits.
+PLAIN = (
+    {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
+    | dict.fromkeys(map(ord, "\u2212\u2013"), "-")
+    | dict.fromkeys(map(ord, "\u00a0\u2009\u202f\u3000"), " ")
+    | {0x2019: "'", ord("∞"): "inf"}
+)
+CURRENCY = re.compile("[$€£¥￥₹₽₩]")
+
+
+def _misfit(mark: str, group: str) -> re.Pattern[str]:
+    """Finds a line that is neither empty nor a number with this decimal mark."""
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:(?:[{group} ']\d{{3}})+|(?:[{group}]\d\d)+[{group}]\d{{3}})"
+    number = rf"(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?"
+    return re.compile(rf"^(?!(?:[+-]?(?:{number}|inf|infinity))?$)", re.M | re.I | re.A)
+
+
+MISFIT = {".": _misfit(".", ","), ",": _misfit(",", ".")}
+EITHER_WAY = re.compile(r"^[+-]?[1-9]\d{0,2}\.\d{3}$", re.M)
+
+
+@dataclass(frozen=True)
+class _Column:
+    """The cells that are numbers already, and the others as lines of text."""
+
+    values: Floats
+    lines: str = ""
+
+    def first(self, pattern: re.Pattern[str]) -> int | None:
+        match = pattern.search(self.lines)
+        return None if match is None else self.lines.count("\n", 0, match.start())
+
+
+def read_numbers(table: Table, places: Iterable[int], options: Options) -> dict[int, Floats]:
+    """The columns at `places`, with NaN for each empty cell."""
+    columns = {j: _split(table.column(j)) for j in places}
+    mark = _decimal_mark(table, columns, options)
+    return {j: _convert(table, j, column, mark) for j, column in columns.items()}
+
+
+def looks_numeric(cell: object) -> bool:
+    return any(not pattern.search(text_of(cell)) for pattern in MISFIT.values())
+
+
+def _split(cells: Cells) -> _Column:
+    if cells.dtype != object:
+        return _Column(cells.astype(np.float64))
+    values = np.full(len(cells), np.nan)
+    try:
+        texts = list(map(str.strip, cells))
+    except TypeError:
+        texts = [""] * len(cells)
+        for k, cell in enumerate(cells):
+            if isinstance(cell, float):
+                values[k] = cell
+            elif isinstance(cell, numbers.Real | Decimal) and _fits(cell):
+                values[k] = float(cell)
+            else:
+                texts[k] = "?" if isinstance(cell, Unusable) else text_of(cell)
+    lines = "\n".join(texts)
+    if lines.count("\n") >= len(texts):
+        lines = "\n".join(text.replace("\n", "?") for text in texts)
+    if not lines.isascii():
+        lines = lines.translate(PLAIN)
+    if currency := CURRENCY.search(lines):  # a second currency stays, and is an error
+        sign = re.escape(currency[0])
+        lines = re.sub(rf"^(-?){sign} ?(?=.)|(?<=\d) ?{sign}$", r"\1", lines, flags=re.M)
+    return _Column(values, lines)
+
+
+def _fits(number: numbers.Real | Decimal) -> bool:
+    return not isinstance(number, bool) and not (isinstance(number, int) and abs(number) > 1e308)
+
+
+def _first(columns: dict[int, _Column], pattern: re.Pattern[str]) -> tuple[int, int] | None:
+    for j, column in columns.items():
+        if (k := column.first(pattern)) is not None:
+            return k, j
+    return None
+
+
+def _decimal_mark(table: Table, columns: dict[int, _Column], options: Options) -> str:
+    """The mark with which every cell is a number. If both are, and differ, the user must say."""
+    misfits = {mark: _first(columns, pattern) for mark, pattern in MISFIT.items()}
+    if all(misfits.values()):
+        _reject_non_numbers(table, columns)
+    if options.decimal is not None:
+        if misfit := misfits[options.decimal]:
+            option = options.spell("decimal", options.decimal)
+            table.fail(*misfit, f", which is not a number with {option}")
+        return options.decimal
+    if misfits["."] and misfits[","]:
+        k, j = misfits[","]
+        other = f"{table.row(k)}, {table.title(j)} is {quote(table.column(j)[k])}"
+        table.fail(*misfits["."], f", but {other}. Use one decimal mark throughout.")
+    if misfits[","]:
+        return "."
+    pointed = _first(columns, EITHER_WAY)
+    if misfits["."] and not (pointed and table.point_is_decimal):
+        return ","
+    if pointed and table.point_is_decimal and not misfits["."]:
+        return "."
+    if doubtful := pointed or _first(columns, re.compile("[.,]")):
+        point, comma = (options.spell("decimal", mark) for mark in ".,")
+        table.fail(
+            *doubtful,
+            ", whose mark could set off decimals or thousands. "
+            f"Say which is the decimal mark: {point} or {comma}.",
+        )
+    return "."
+
+
+def _reject_non_numbers(table: Table, columns: dict[int, _Column]) -> None:
+    neither = re.compile(MISFIT["."].pattern + MISFIT[","].pattern, MISFIT["."].flags)
+    if cell := _first(columns, neither):
+        lines = columns[cell[1]].lines.split("\n")
+        bad = np.array([neither.match(line) is not None for line in lines])
+        table.reject(bad, cell[1], ", which is not a number")
+
+
+def _convert(table: Table, j: int, column: _Column, mark: str) -> Floats:
+    if not column.lines.strip():
+        return column.values
+    lines = column.lines
+    for grouping in (" ", "'", "," if mark == "." else "."):
+        lines = lines.replace(grouping, "")
+    texts = lines.replace(",", ".").split("\n")
+    parsed = np.array([float(text or "nan") for text in texts])
+    for k in np.flatnonzero(np.isinf(parsed)).tolist():
+        if texts[k][-1].isdigit():
+            table.fail(k, j, ", which is too large; write inf for no limit")
+    return np.where(np.isnan(parsed), column.values, parsed)

@@ -1,0 +1,81 @@
+"""How the user wants tables read, and how a message spells that option."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+
+from .. import InputError
+
+COLUMNS = {
+    "sources": (
+        "name", "production_min", "production_max", "production_cost", "latitude", "longitude",
+    ),
+    "targets": ("name", "demand", "demand_max", "shortage_cost", "latitude", "longitude"),
+    "lanes": ("source", "target", "cost", "distance_km", "lane_min", "lane_max"),
+}  # fmt: skip
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The options of `Problem.from_tables`. `note` is told of all that is assumed or left out."""
+
+    columns: Mapping[Hashable, str | None] = field(default_factory=dict)
+    cost_per_km: float | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    skip_unknown: bool = False
+    command_line: bool = False
+    note: Callable[[str], None] = lambda text: None
+
+    def __post_init__(self) -> None:
+        self._check_columns()
+        rate = self.cost_per_km
+        if rate is not None and (
+            isinstance(rate, bool) or not isinstance(rate, numbers.Real) or not 0 <= rate < math.inf
+        ):
+            raise InputError(
+                f"{self.spell('cost_per_km')} is {rate!r}, but it must be a number, 0 or more"
+            )
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"{self.spell('decimal')} is {self.decimal!r}, not '.' or ','")
+        if self.skip_unknown not in (True, False):
+            raise InputError(f"skip_unknown is {self.skip_unknown!r}, but it must be True or False")
+        if self.encoding is not None:
+            try:
+                "a".encode(self.encoding)
+            except (LookupError, TypeError, ValueError):
+                raise InputError(
+                    f"{self.spell('encoding')} is {self.encoding!r}, which is not an encoding; "
+                    "some are cp1252, cp1251 and gb18030"
+                ) from None
+
+    def _check_columns(self) -> None:
+        if not isinstance(self.columns, Mapping):
+            raise InputError(
+                f"columns is {self.columns!r}, but it must be a mapping such as "
+                "{'capacity_mw': 'production_max'}"
+            )
+        plain = list(dict.fromkeys(name for names in COLUMNS.values() for name in names))
+        dotted = [f"{table}.{name}" for table, names in COLUMNS.items() for name in names]
+        for header, column in self.columns.items():
+            if column not in (None, *plain, *dotted):
+                raise InputError(
+                    f"{self.spell_column(header, column)}: there is no column {column!r}. Your "
+                    f"header comes first, then one of: {', '.join(plain)}"
+                )
+
+    def spell(self, name: str, value: object = None) -> str:
+        """For example ``--decimal ,`` or ``decimal=','``."""
+        if not self.command_line:
+            return name if value is None else f"{name}={value!r}"
+        flag = "--" + name.replace("_", "-")
+        return flag if value is None or value is True else f'{flag} "{value}"'
+
+    def spell_column(self, header: Hashable, column: str | None) -> str:
+        """The option that reads `header` as `column`, or ignores it."""
+        if self.command_line:
+            return self.spell("column", f"{header}={column or ''}")
+        return self.spell("columns", {header: column})

@@ -1,0 +1,187 @@
+"""Cells with their places, whatever they were read from, so that a message can point at one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NoReturn, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .. import InputError
+
+Cells: TypeAlias = NDArray[Any]
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+
+HEAD_ROWS = 100  # the header is among this many filled rows
+
+
+@dataclass(frozen=True)
+class Unusable:
+    """A workbook cell that has no value of its own. It is an error only in a column in use."""
+
+    reason: str
+
+
+def text_of(cell: object) -> str:
+    """The cell as trimmed text, in which a whole number has no ``.0`` and a missing value is ''."""
+    if isinstance(cell, str):
+        return cell.strip()
+    if isinstance(cell, float | np.floating):
+        return "" if math.isnan(cell) else str(cell).removesuffix(".0")
+    if cell is None or cell is pd.NA or cell is pd.NaT or isinstance(cell, Unusable):
+        return ""
+    return str(cell)
+
+
+def is_blank(cell: object) -> bool:
+    return not text_of(cell) and not isinstance(cell, Unusable)
+
+
+def quote(cell: object) -> str:
+    text = text_of(cell)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listing(words: Sequence[str], most: int = 5, total: int | None = None) -> str:
+    more = (len(words) if total is None else total) - most
+    return ", ".join(words[:most]) + (f" and {more:,} more" if more > 0 else "")
+
+
+@dataclass(frozen=True)
+class Table:
+    """The header and the filled rows below it."""
+
+    label: str
+    headers: list[Any]
+    rows: Any  # row numbers as a spreadsheet shows them, or the index of a DataFrame
+    column: Callable[[int], Cells]
+    point_is_decimal: bool  # whether 1.234 can be trusted to be less than two
+    confirm_text: Callable[[Iterable[str]], None] = lambda names: None
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def take(self, keep: Mask) -> Table:
+        if keep.all():
+            return self
+        return replace(self, rows=self.rows[keep], column=lambda j: self.column(j)[keep])
+
+    def row(self, k: int) -> str:
+        if isinstance(self.rows, pd.Index):
+            return f"index {self.rows[k : k + 1].tolist()[0]!r}"
+        return f"row {self.rows[k]}"
+
+    def title(self, j: int) -> str:
+        return f"column {quote(self.headers[j]) if text_of(self.headers[j]) else j + 1}"
+
+    def describe(self, k: int, j: int) -> str:
+        """For example "plants.csv, row 4, column 'cost' is 'n/a'"."""
+        cell = self.column(j)[k]
+        if isinstance(cell, Unusable):
+            what = cell.reason
+        else:
+            what = quote(cell) if text_of(cell) else "empty"
+        return f"{self.label}, {self.row(k)}, {self.title(j)} is {what}"
+
+    def fail(self, k: int, j: int, reason: str, others: Iterable[int] = ()) -> NoReturn:
+        """Raise for one cell. `reason` continues `describe`; `others` are rows like it."""
+        message, rest = self.describe(k, j) + reason, list(others)
+        if rest:
+            rows = listing([self.row(other) for other in rest[:5]], total=len(rest))
+            message += f"{'' if message.endswith(('.', '?')) else '.'} The same fault: {rows}."
+        raise InputError(message)
+
+    def reject(self, bad: Mask, j: int, reason: str) -> None:
+        """Raise for the first row that is `bad`, and list the others."""
+        if bad.any():
+            first, *others = np.flatnonzero(bad).tolist()
+            self.fail(first, j, reason, others)
+
+
+@dataclass
+class Grid:
+    """The filled rows of a file or sheet, before its header is known.
+
+    The cells are in one flat list: a million small lists would keep the garbage collector busy.
+    """
+
+    label: str
+    separator: str | None = None  # of a text file
+    confirm_text: Callable[[Iterable[str]], None] = lambda names: None
+    cells: list[Any] = field(default_factory=list)
+    lengths: list[int] = field(default_factory=list)
+    numbers: list[int] = field(default_factory=list)
+
+    def add(self, number: int, row: Sequence[Any]) -> None:
+        self.cells.extend(row)
+        self.lengths.append(len(row))
+        self.numbers.append(number)
+
+    def head(self) -> list[list[Any]]:
+        ends = np.cumsum([0, *self.lengths[:HEAD_ROWS]])
+        return [self.cells[ends[k] : ends[k + 1]] for k in range(len(ends) - 1)]
+
+    def below(self, top: int) -> Table:
+        """The table whose header is filled row `top`, without repeats of that header."""
+        headers = self.head()[top]
+        cells = np.array([*self.cells, ""], dtype=object)
+        lengths = np.array(self.lengths)
+        starts = (np.cumsum(lengths) - lengths)[top + 1 :]
+        lengths = lengths[top + 1 :]
+
+        def column(j: int) -> Cells:
+            return cells[np.where(j < lengths, starts + j, -1)]
+
+        if self.separator is None:
+            headers += [""] * (lengths.max(initial=0) - len(headers))
+        rows, plain = np.array(self.numbers[top + 1 :]), self.separator == ","
+        table = Table(self.label, headers, rows, column, plain, self.confirm_text)
+        if self.separator is not None:
+            self._check_lengths(table, cells, starts, lengths)
+        repeats = np.ones(len(table), bool)
+        for j, header in enumerate(headers):
+            if repeats.any():
+                repeats &= column(j) == header
+        return table.take(~repeats)
+
+    def _check_lengths(self, table: Table, cells: Cells, starts: Indices, lengths: Indices) -> None:
+        """A row of another length than the header may have its values in the wrong columns."""
+        width = len(table.headers)
+        named = max((j + 1 for j, cell in enumerate(table.headers) if cell.strip()), default=0)
+        bad = (lengths < named) | (lengths > width)
+        if len(lengths) and (lengths == width + 1).all():  # a separator may end each row
+            bad = table.column(width) != ""
+        if bad.any():
+            k = int(bad.argmax())
+            shown = quote(str(self.separator).join(cells[starts[k] : starts[k] + lengths[k]]))
+            advice = f"Put quotes around a name or number that holds {self.separator!r}"
+            if lengths[k] < width:
+                advice = "Complete the row, with empty cells if need be, or delete it"
+            raise InputError(
+                f"{self.label}, {table.row(k)} has {lengths[k]} cell{'s' * int(lengths[k] != 1)}, "
+                f"but the header has {width}: {shown}. {advice}."
+            )
+
+
+def frame_table(frame: pd.DataFrame, label: str, *, with_index: bool) -> Table:
+    """The DataFrame's columns, after the levels of its index if `with_index`."""
+    levels = range(frame.index.nlevels if with_index else 0)
+    series: list[Any] = [frame.index.get_level_values(level) for level in levels]
+    headers = [level.name for level in series] + frame.columns.tolist()
+
+    def column(j: int) -> Cells:
+        values = series[j] if j < len(series) else frame.iloc[:, j - len(series)]
+        plain = isinstance(values.dtype, np.dtype) and values.dtype.kind in "fiu"
+        cells: Cells = values.to_numpy() if plain else values.astype(object).to_numpy()
+        return cells
+
+    table = Table(label, headers, frame.index, column, point_is_decimal=True)
+    if with_index and not isinstance(frame.index, pd.RangeIndex):
+        return table  # a label with no values is still a row
+    return table.take(frame.notna().any(axis=1).to_numpy())

@@ -1,0 +1,153 @@
+"""Writes tables so that names stay text, and files so that all are written or none."""
+
+from __future__ import annotations
+
+import io
+import math
+import numbers
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+import pandas as pd
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.utils import get_column_letter
+
+from .. import InputError
+from ._names import CONTROL
+
+SHEET_ROWS, CELL_LENGTH = 2**20, 32_767
+FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def paths_for(names: Iterable[str], path: Path) -> list[Path]:
+    """The files that tables of these names become."""
+    if path.suffix.lower() == ".xlsx":
+        return [path]
+    if path.suffix.lower() in (".csv", ".tsv", ".xls", ".xlsm", ".ods") and not os.path.isdir(path):
+        raise InputError(f"cannot write several tables to {path}: name a folder or an .xlsx file")
+    return [path / f"{name}.csv" for name in names]
+
+
+def render(tables: Mapping[str, pd.DataFrame], path: Path) -> dict[Path, bytes]:
+    """The contents of each file."""
+    paths = paths_for(tables, path)
+    if paths == [path]:
+        return {path: _workbook(tables)}
+    return dict(zip(paths, map(_csv, tables.values()), strict=True))
+
+
+def _csv(frame: pd.DataFrame) -> bytes:
+    texts = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
+    guarded = frame.assign(**{str(name): frame[name].map(_guard) for name in texts})
+    text = guarded.to_csv(index=False, lineterminator="\r\n")
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark
+
+
+def _guard(cell: object) -> object:
+    """CSV cannot mark a cell as text, but a spreadsheet runs none that starts with '."""
+    if isinstance(cell, numbers.Real) or not str(cell).lstrip().startswith(FORMULA_STARTS):
+        return cell
+    return f"'{cell}"
+
+
+def _workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
+    for title, frame in tables.items():
+        _check_fits(title, frame)
+    book = openpyxl.Workbook(write_only=True)
+    for title, frame in tables.items():
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes = "A2"
+        for j in range(frame.shape[1]):
+            sheet.column_dimensions[get_column_letter(j + 1)].width = 18
+        sheet.append([_cell(sheet, header) for header in frame.columns])
+        for row in frame.itertuples(index=False, name=None):
+            sheet.append([_cell(sheet, value) for value in row])
+    buffer = io.BytesIO()
+    book.save(buffer)
+    return buffer.getvalue()
+
+
+def _check_fits(title: str, frame: pd.DataFrame) -> None:
+    if len(frame) >= SHEET_ROWS:
+        raise InputError(
+            f"{title} has {len(frame):,} rows, more than a sheet holds; write to a folder instead"
+        )
+    for name in frame:
+        if not pd.api.types.is_numeric_dtype(frame[name]):
+            for text in map(str, frame[name].unique()):
+                if len(text) > CELL_LENGTH or CONTROL.search(text):
+                    raise InputError(
+                        f"a workbook cannot hold the name {text[:60]!r}; write to a folder instead"
+                    )
+
+
+def _cell(sheet: Any, value: object) -> Any:
+    if isinstance(value, float) and math.isfinite(value):
+        return value
+    if isinstance(value, numbers.Integral) and abs(int(value)) < 10**15:  # Excel keeps 15 digits
+        return value
+    cell = WriteOnlyCell(sheet, str(value))
+    cell.data_type = "s"  # openpyxl takes "=A1" for a formula, and "#N/A" for an error
+    cell.number_format = "@"  # and Excel would, once the cell is edited
+    return cell
+
+
+def check_writable(paths: Iterable[Path], inputs: Iterable[Path] = ()) -> None:
+    """Raise now for what would stop the files being written, or would destroy an input."""
+    existing = [path for path in inputs if os.path.exists(path)]
+    for path in paths:
+        if os.path.exists(path):
+            if any(path.samefile(other) for other in existing):
+                raise InputError(f"writing {path} would replace an input; choose another place")
+            if not path.is_file() or not os.access(path, os.W_OK):
+                raise InputError(f"cannot write {path}: it is not a file that can be replaced")
+        folder = next(p for p in Path(os.path.realpath(path)).parents if os.path.exists(p))
+        if not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise InputError(f"cannot write {path}: {folder} is not a folder open to writing")
+
+
+def write_all(files: Mapping[Path, bytes]) -> None:
+    """Write every file beside its place, then move them in. A failure undoes it all."""
+    check_writable(files)
+    name = None
+    try:
+        with ExitStack() as undo:
+            staged = []
+            for name, content in files.items():
+                path = Path(os.path.realpath(name))
+                for folder in reversed(path.parents):
+                    if not folder.exists():
+                        folder.mkdir()
+                        undo.callback(folder.rmdir)
+                stage = Path(tempfile.mkdtemp(prefix=".opt-core-", dir=path.parent))
+                undo.callback(_discard, stage)
+                with (stage / "new").open("wb") as file:
+                    file.write(content)
+                    file.flush()
+                    os.fsync(file.fileno())
+                staged.append((name, path, stage))
+            for name, path, stage in staged:  # noqa: B007  (the message below uses name)
+                if path.exists():
+                    shutil.copymode(path, stage / "new")
+                    os.replace(path, stage / "old")
+                    undo.callback(os.replace, stage / "old", path)
+                os.replace(stage / "new", path)
+                undo.callback(path.unlink)
+            undo.pop_all()
+    except OSError as error:
+        raise InputError(f"cannot write {name}: {error.strerror}. No file was changed.") from error
+    for _, _, stage in staged:
+        shutil.rmtree(stage, ignore_errors=True)
+
+
+def _discard(stage: Path) -> None:
+    """Remove a staging folder, unless it holds an earlier file that could not be put back."""
+    (stage / "new").unlink(missing_ok=True)
+    with suppress(OSError):
+        stage.rmdir()
