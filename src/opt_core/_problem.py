@@ -193,6 +193,7 @@ class Problem:
         *,
         columns: Mapping[Any, str | None] | None = None,
         cost_per_km: float | None = None,
+        shortage_cost: float | None = None,
         encoding: str | None = None,
         decimal: Literal[".", ","] | None = None,
         skip_unknown: bool = False,
@@ -215,6 +216,8 @@ class Problem:
             ``"sources.name"`` applies to one table only, and ``None`` ignores a column.
         cost_per_km : float, optional
             The cost of shipping one unit one km, for coordinates or ``distance_km``; by default 1.
+        shortage_cost : float, optional
+            The price of a unit of unmet demand at every target, in place of that column.
         encoding : str, optional
             The code page of the text files that are not Unicode, such as ``"cp1252"``.
         decimal : {".", ","}, optional
@@ -248,8 +251,9 @@ class Problem:
         from .tables import read_problem
 
         return read_problem(
-            sources, targets, lanes, columns=columns, cost_per_km=cost_per_km, encoding=encoding,
-            decimal=decimal, skip_unknown=skip_unknown,
+            sources, targets, lanes, columns=columns, cost_per_km=cost_per_km,
+            shortage_cost=shortage_cost, encoding=encoding, decimal=decimal,
+            skip_unknown=skip_unknown,
         )  # fmt: skip
 
 

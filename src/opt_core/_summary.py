@@ -94,8 +94,12 @@ def _lines(result: Result) -> list[tuple[str, str]]:
         lines.append(("Lower bound", f"{figure(result.lower_bound)} ({quality})"))
 
     bounds = binding(result)
+    idle = np.isin(bounds, ["min", "fixed"]) & (problem.production_min == 0)
     words = {"max": "at maximum", "min": "at minimum", "neither": "in between", "fixed": "fixed"}
-    states = ", ".join(f"{(bounds == k).sum():,} {w}" for k, w in words.items() if k in bounds)
+    counts = {word: ((bounds == k) & ~idle).sum() for k, word in words.items()} | {
+        "idle": idle.sum()
+    }
+    states = ", ".join(f"{count:,} {word}" for word, count in counts.items() if count)
     delivered, demand = figure(result.delivered.sum()), figure(problem.demand.sum())
     lines += [
         ("Production", f"{figure(result.production.sum())} from {_count(m, 'source')}: {states}"),

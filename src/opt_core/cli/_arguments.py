@@ -91,6 +91,7 @@ def _add_tables(group: Any) -> None:
         "Can be repeated",
     )  # fmt: skip
     add("--cost-per-km", type=float, metavar="X", help="for coordinates or distance_km; default 1")
+    add("--shortage-cost", type=float, metavar="X", help="let demand go unmet, at this price")
     add("--encoding", metavar="NAME", help="the code page of files that are not Unicode")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     add("--skip-unknown", action="store_true", help="leave out lanes with an unknown end")

@@ -82,6 +82,7 @@ def _solve(arguments: Namespace, terminal: Terminal) -> Exit:
     options = Options(
         columns=dict(arguments.column),
         cost_per_km=arguments.cost_per_km,
+        shortage_cost=arguments.shortage_cost,
         encoding=arguments.encoding,
         decimal=arguments.decimal,
         skip_unknown=arguments.skip_unknown,

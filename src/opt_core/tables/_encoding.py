@@ -8,12 +8,13 @@ import unicodedata
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 
 from charset_normalizer import from_bytes
 
 from .. import InputError
 from ._options import Options
-from ._table import quote
+from ._table import Score, quote
 
 MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
@@ -69,7 +70,7 @@ class Decoded:
         return self.text.count("\n", 0, max(0, self.text.find(name))) + 1
 
 
-def decode(data: bytes, label: str, options: Options) -> Decoded:
+def decode(data: bytes, label: str, options: Options, score: Score) -> Decoded:
     """A byte-order mark decides, then valid UTF-8, then the user's option, then a guess."""
     for mark, encoding in MARKS:
         if data.startswith(mark):
@@ -88,10 +89,10 @@ def decode(data: bytes, label: str, options: Options) -> Decoded:
         raise InputError(f"{label} is not a text file or an xlsx workbook")
     lossy = data.decode("utf-8", "replace")
     broken = lossy.count("\ufffd")
-    if len(lossy) - len(lossy.encode("ascii", "ignore")) >= 2 * broken:
+    if len(lossy) - len(lossy.encode("ascii", "ignore")) >= 3 * broken:
         # Mostly UTF-8: read as a code page, its good letters would all be garbled.
         _strictly(data, "utf-8", label, f", or set {options.spell('encoding')}")
-    guesses = _guess(data)
+    guesses = _guess(data, score)
     return Decoded(label, data.decode(guesses[0], "replace"), options, guesses)
 
 
@@ -106,26 +107,27 @@ def _strictly(data: bytes, encoding: str, label: str, advice: str = "") -> str:
         ) from None
 
 
-def _guess(data: bytes) -> tuple[str, ...]:
+def _guess(data: bytes, score: Score) -> tuple[str, ...]:
     """The code pages that read about as well as the best one."""
-    lines = (line for line in data.splitlines() if not line.isascii())
     cells: dict[bytes, None] = {}
-    for line in lines:
+    for line in islice((line for line in data.splitlines() if not line.isascii()), 2000):
         cells.update((cell, None) for cell in re.split(b"[,;\t]", line) if not cell.isascii())
-        if len(cells) > 2000:
-            break
-    sample = b"\n".join(cells)
+    sample = b"\n".join(cell.strip(b'" ') for cell in islice(cells, 2000))
+    texts = {page: sample.decode(page, "replace") for page in CODE_PAGES if _decodes(data, page)}
+    known = {page: score(text.split("\n")) for page, text in texts.items()}
+    if any(known.values()):  # names from the other tables settle it
+        return tuple(page for page in texts if known[page] == max(known.values()))
+    pages = [page for page, text in texts.items() if not _mixes_scripts(text)] or list(texts)
     mess = {
         page: match.chaos
-        for match in from_bytes(sample, cp_isolation=list(CODE_PAGES))
-        if not _mixes_scripts(str(match))
+        for match in from_bytes(sample, cp_isolation=pages)
         for page in match.could_be_from_charset
-        if page in CODE_PAGES and _decodes(data, page)
     }
-    if not mess:
-        return tuple(page for page in CODE_PAGES if _decodes(data, page))
-    least = min(mess.values())
-    return tuple(page for page in CODE_PAGES if mess.get(page, 2) < least + CLEAR_LEAD)
+    least = min(mess.values(), default=1)
+    best = {page for page in pages if mess.get(page, 1) < least + CLEAR_LEAD}
+    if "cp949" in best and len(sample) < 200:  # a few Chinese names can pass for Korean
+        best.add("gb18030")
+    return tuple(page for page in pages if page in best) or CODE_PAGES
 
 
 def _decodes(data: bytes, page: str) -> bool:

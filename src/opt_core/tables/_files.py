@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -11,7 +10,7 @@ import pandas as pd
 
 from .. import InputError
 from ._options import Options
-from ._table import Grid
+from ._table import Grid, Score
 from ._text import read_text
 from ._workbook import Workbook
 
@@ -39,6 +38,8 @@ class Files:
             except (OSError, ValueError) as error:
                 reason = getattr(error, "strerror", error)
                 raise InputError(f"cannot read the {role} from {label}: {reason}") from None
+            if not data:
+                raise InputError(f"{label} is empty")
             if data.startswith(OLD_OFFICE):
                 raise InputError(
                     f"{label} is an xls workbook, or one with a password. Save it as xlsx or CSV."
@@ -46,7 +47,7 @@ class Files:
             self.contents[label] = Workbook(data, label) if data.startswith(ZIP) else data
         return self.contents[label]
 
-    def grid(self, path: Any, role: str, score: Callable[[Sequence[Any]], int]) -> Grid:
+    def grid(self, path: Any, role: str, score: Score) -> Grid:
         content = self.load(path, role)
         if isinstance(content, Workbook):
             grid = content.sheet_for(role)

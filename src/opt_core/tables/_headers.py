@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 import unicodedata
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 from .. import InputError
@@ -92,7 +92,10 @@ class Headers:
         scores = [self.score(row) for row in head]
         if not any(scores):  # the first full row, so that a message can list its headers
             return grid.below(next(k for k, n in enumerate(widths) if 2 * n > max(widths) - 1))
-        return grid.below(max(range(len(head)), key=lambda k: (scores[k], widths[k])))
+        top = max(range(len(head)), key=lambda k: (scores[k], widths[k]))
+        if top:
+            self.options.note(f"{grid.label}: the header is row {grid.numbers[top]}")
+        return grid.below(top)
 
     def locate(self, table: Table) -> dict[str, int]:
         found = self.recognise(table.headers)
@@ -104,12 +107,21 @@ class Headers:
         self.seen.update(header for key, (header, _) in self.theirs.items() if key in keys)
         return {column: places[0] for column, places in found.items()}
 
-    def require(self, table: Table, found: dict[str, int], column: str, why: str = "") -> int:
+    def require(
+        self, table: Table, found: dict[str, int], column: str, why: str = "",
+        fit: Callable[[int], float] = lambda j: 1,
+    ) -> int:  # fmt: skip
+        """The place of `column`. `fit` says how well the cells of another would serve: 1 if
+        they might, and more if they do.
+        """
         if column in found:
             return found[column]
-        spare = [table.headers[j] for j in self._spare(table, found)]
-        best = max(spare, key=lambda header: _likeness(header, column), default=None)
-        guess = text_of(best) if _likeness(best, column) >= 0.8 else "YOUR HEADER"
+        merits = {
+            j: (fit(j), _likeness(table.headers[j], column)) for j in self.spare(table, found)
+        }
+        best = max(merits, key=merits.__getitem__, default=None)
+        likely = best is not None and merits[best] >= (1, 0.8)
+        guess = text_of(table.headers[best]) if best is not None and likely else "YOUR HEADER"
         headers = [quote(header) for header in table.headers if text_of(header)]
         raise InputError(
             f"{table.label} has no column {column!r}{why}. Its headers are {listing(headers, 15)}. "
@@ -120,7 +132,7 @@ class Headers:
         """Check and report the columns that are not used."""
         absent = [name for name in COLUMNS[self.role] if name in OPTIONAL and name not in found]
         self.check_misspelt(table, found, absent)
-        if spare := self._spare(table, found):
+        if spare := self.spare(table, found):
             names = listing([quote(table.headers[j]) for j in spare], 6)
             self.options.note(f"{table.label}: columns not used: {names}")
 
@@ -128,14 +140,14 @@ class Headers:
         """Stop at a column of numbers that looks like one of those that are `absent`."""
         other_side = COLUMNS[{"sources": "targets", "targets": "sources"}.get(self.role, "lanes")]
         elsewhere = {*map(key_of, other_side), *map(key_of, self.options.columns)}
-        for j in self._spare(table, found):
+        for j in self.spare(table, found):
             header = table.headers[j]
             column = max(absent, key=lambda name: _likeness(header, name), default=None)
             if (
                 column is not None
                 and key_of(header) not in elsewhere
                 and _likeness(header, column) >= 0.8
-                and any(re.search(r"\d", text_of(cell)) for cell in table.column(j))
+                and table.has_digits(j)
             ):
                 spell, name = self.options.spell_column, text_of(header)
                 raise InputError(
@@ -151,7 +163,7 @@ class Headers:
             self.seen.add(entry)
         return column is None
 
-    def _spare(self, table: Table, found: dict[str, int]) -> list[int]:
+    def spare(self, table: Table, found: dict[str, int]) -> list[int]:
         return [
             j
             for j, header in enumerate(table.headers)

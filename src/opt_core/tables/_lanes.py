@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,9 @@ import scipy.sparse as sp
 from .. import InputError
 from ._files import Files, TableLike
 from ._headers import Headers
-from ._names import Names, blank_rows, distinct, name_key
+from ._names import TOTAL, Names, blank_rows, distinct, name_key
 from ._numbers import looks_numeric, read_numbers
-from ._table import Grid, Indices, Table, frame_table, is_blank, listing, quote, text_of
+from ._table import Indices, Table, frame_table, is_blank, listing, quote, text_of
 from ._values import check_range, read_values
 
 MATRIX_TOO = " (nor is it a matrix with the names of the targets as its header)"
@@ -31,10 +31,8 @@ class LaneReader:
         if isinstance(given, pd.DataFrame):
             return self._from_frame(given)
         grid = files.grid(given, "lanes", lambda row: self.headers.score(row) + self._named(row))
-        if max(map(self.headers.score, grid.head())) < 2:
-            table = self._matrix_in(grid)
-            if table is not None:
-                return self._matrix(table)
+        if max(map(self.headers.score, grid.head())) < 2 and (edges := self._edges(grid.head())):
+            return self._matrix(grid.below(edges[0]), edges[1])
         return self._long(self.headers.table_in(grid))
 
     def _from_frame(self, frame: pd.DataFrame) -> dict[str, Any]:
@@ -46,24 +44,24 @@ class LaneReader:
         if frame.index.nlevels > 1:
             frame = frame.set_axis(frame.index.to_flat_index())
         indexed = not isinstance(frame.index, pd.RangeIndex) or self._named(columns[:1]) > 0
-        return self._matrix(frame_table(frame, "lanes", with_index=indexed))
+        return self._matrix(frame_table(frame, "lanes", with_index=indexed), 0)
 
     def _named(self, cells: Sequence[Any]) -> int:
         """How many different sources and targets the cells name."""
         keys = set(map(name_key, cells))
-        return sum(key in self.targets.places or key in self.sources.places for key in keys)
+        sources, targets = (n.find(keys, any_case=True) for n in (self.sources, self.targets))
+        return int(((sources >= 0) | (targets >= 0)).sum())
 
-    def _matrix_in(self, grid: Grid) -> Table | None:
-        """The table, if a row of names heads rows that hold a name only in their first cell."""
-        head = grid.head()
-        edge = min(next(j for j, cell in enumerate(row) if not is_blank(cell)) for row in head[-2:])
-        counts = [self._named(row[edge + 1 :]) for row in head]
+    def _edges(self, head: list[list[Any]]) -> tuple[int, int] | None:
+        """The row and the column that hold the names of a matrix, if the table is one."""
+        columns = list(zip_longest(*head[len(head) // 2 :][-5:], fillvalue=""))
+        worded = [j for j, cells in enumerate(columns) if self._named(_words(cells))]
+        first = next(j for j, cells in enumerate(columns) if not all(map(is_blank, cells)))
+        side = worded[0] if worded else first
+        counts = [self._named(row[:side] + row[side + 1 :]) for row in head]
         top = next(k for k, count in enumerate(counts) if 2 * count >= max(counts))
-        body = [cell for row in head[top + 1 : top + 6] for cell in row[edge + 1 :]]
-        if not counts[top] or self._named([cell for cell in body if not looks_numeric(cell)]):
-            return None
-        table = grid.below(top)
-        return replace(table, headers=table.headers[edge:], column=lambda j: table.column(j + edge))
+        body = [cell for row in head[top + 1 : top + 6] for cell in row[:side] + row[side + 1 :]]
+        return (top, side) if counts[top] and not self._named(_words(body)) else None
 
     def _ends(self, table: Table, j: int, names: Names) -> Indices:
         """The place among `names` of each cell of column j; -1 for a lane to skip."""
@@ -80,7 +78,9 @@ class LaneReader:
 
     def _unknown(self, cell: object, names: Names) -> str:
         skip = f" To leave out such lanes, use {self.options.spell('skip_unknown', True)}."
-        return names.why_not(cell) + skip * bool(name_key(cell))
+        return names.why_not(cell) + skip * bool(
+            name_key(cell) and not TOTAL.fullmatch(name_key(cell))
+        )
 
     def _note_skipped(self, table: Table, cells: list[Any], names: Names) -> None:
         if cells:
@@ -104,8 +104,8 @@ class LaneReader:
 
     def _long(self, table: Table) -> dict[str, Any]:
         found = self.headers.locate(table)
-        why = MATRIX_TOO * (len(found) < 2)
-        source, target = (self.headers.require(table, found, c, why) for c in ("source", "target"))
+        source = self._require_end(table, found, self.sources)
+        target = self._require_end(table, found, self.targets)
         if "cost" in found or "distance_km" not in found:
             self.headers.require(table, found, "cost", " or 'distance_km'")
             self._refuse_rate(table)
@@ -143,37 +143,45 @@ class LaneReader:
             for name, data in values.items()
         }
 
+    def _require_end(self, table: Table, found: dict[str, int], names: Names) -> int:
+        def fit(j: int) -> float:
+            cells = set(map(text_of, table.column(j)[:10_000]))
+            return 1 + int((names.find(cells) >= 0).sum())
+
+        return self.headers.require(table, found, names.noun, MATRIX_TOO * (len(found) < 2), fit)
+
     def _check_no_cost_ignored(self, table: Table, found: dict[str, int]) -> None:
         self.headers.check_misspelt(table, found, ["cost"])
         if self.options.cost_per_km is None:
             option = self.options.spell("cost_per_km")
             self.options.note(f"{table.label}: a unit costs 1 for each km; {option} changes that")
 
-    def _matrix(self, table: Table) -> dict[str, Any]:
+    def _matrix(self, table: Table, side: int) -> dict[str, Any]:
         """Rows are sources and columns are targets, unless the names show it is the other way."""
         self._refuse_rate(table)
         used = [
             j
             for j, header in enumerate(table.headers)
-            if j > 0
+            if j != side
             and not self.headers.is_ignored(header)
-            and not (is_blank(header) and all(map(is_blank, table.column(j))))
+            and (self._named([header]) or table.has_digits(j))  # not a column of remarks
         ]
-        table = table.take(~blank_rows(table, [0, *used]))
+        table = table.take(~blank_rows(table, [side, *used]))
         labels = [table.headers[j] for j in used]
 
         def fit(down: Names, across: Names) -> int:
-            return sum(cell in down for cell in table.column(0)) + sum(h in across for h in labels)
+            found = [down.find(table.column(side)), across.find(labels, any_case=True)]
+            return int((np.concatenate(found) >= 0).sum())
 
         down, across = self.sources, self.targets
         if turned := fit(across, down) > fit(down, across):
             down, across = across, down
         columns = self._across(table, used, across)
-        rows = self._ends(table, 0, down)
+        rows = self._ends(table, side, down)
         table, rows = table.take(rows >= 0), rows[rows >= 0]
         if (repeats := _repeats(rows, np.argsort(rows, kind="stable"))).any():
             first = table.row(int((rows == rows[repeats.argmax()]).argmax()))
-            table.reject(repeats, 0, f", which repeats {first}")
+            table.reject(repeats, side, f", which repeats {first}")
 
         cost = np.full((len(down), len(across)), np.inf)
         for j, values in read_numbers(table, columns, self.options).items():
@@ -186,10 +194,11 @@ class LaneReader:
     def _across(self, table: Table, used: list[int], names: Names) -> dict[int, int]:
         """For each column of a matrix that is kept, its place among `names`."""
         labels = [table.headers[j] for j in used]
-        unknown = [label for label in labels if label not in names]
+        places = names.find(labels, any_case=True).tolist()
+        unknown = [label for label, place in zip(labels, places, strict=True) if place < 0]
         table.confirm_text(map(text_of, unknown))
         columns: dict[int, int] = {}
-        for j, label, place in zip(used, labels, names.find(labels).tolist(), strict=True):
+        for j, label, place in zip(used, labels, places, strict=True):
             where = f"{table.label}, the header of column {j + 1} is {quote(label)}"
             if place < 0 and not (self.options.skip_unknown and name_key(label)):
                 raise InputError(where + self._unknown(label, names))
@@ -197,6 +206,10 @@ class LaneReader:
                 raise InputError(f"{where}, which repeats column {columns[place] + 1}")
         self._note_skipped(table, unknown, names)
         return {j: place for place, j in columns.items()}
+
+
+def _words(cells: Sequence[Any]) -> list[Any]:
+    return [cell for cell in cells if not looks_numeric(cell)]
 
 
 def _repeats(keys: Any, order: Indices) -> Any:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import difflib
 import re
 import unicodedata
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,21 @@ import pandas as pd
 from ._table import Indices, Mask, Table, Unusable, is_blank, quote, text_of
 
 CONTROL = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\x7f]")
+TOTAL = re.compile(
+    r"\b(?:(?:grand |sub ?-?)?total(?:s|e|es|en)?|totaal|sum|summe|suma|somme|(?:ins)?gesamt"
+    r"|razem|итого|всего)\b:?|合计|总计|小计|合計|總計|小計|합계",
+    re.I,
+)
 INVISIBLE = dict.fromkeys([0x200B, 0xFEFF])
 
 
 def name_key(cell: object) -> str:
     """What two cells share if they look alike: 7 and "7", or names that differ in spacing."""
     return " ".join(unicodedata.normalize("NFC", text_of(cell)).translate(INVISIBLE).split())
+
+
+def _fold(key: str) -> str:
+    return unicodedata.normalize("NFKC", key).casefold()
 
 
 def distinct(table: Table, j: int) -> tuple[Indices, list[Any]]:
@@ -59,7 +69,8 @@ class Names:
     places: dict[str, int]
 
     @classmethod
-    def read(cls, noun: str, table: Table, j: int) -> Names:
+    def read(cls, noun: str, table: Table, j: int, advice: Callable[[], str]) -> Names:
+        """`advice` adds to the message about a repeated name."""
         cells = table.column(j).tolist()
         keys = [name_key(cell) for cell in cells]
         table.confirm_text(map(text_of, cells))
@@ -72,7 +83,7 @@ class Names:
         if repeats:
             reason = (
                 f", which repeats {table.row(places[keys[repeats[0]]])}. Give each {noun} one "
-                "row, or take the names from a column of distinct codes."
+                f"row{advice()}."
             )
             table.fail(repeats[0], j, reason, repeats[1:])
         keep_type = isinstance(table.rows, pd.Index)
@@ -87,20 +98,29 @@ class Names:
     def __len__(self) -> int:
         return len(self.names)
 
-    def __contains__(self, cell: object) -> bool:
-        return name_key(cell) in self.places
+    @cached_property
+    def folded(self) -> dict[str, int]:
+        """The places by name in lower case; -1 where two names differ only in case."""
+        places: dict[str, int] = {}
+        for key, k in self.places.items():
+            places[_fold(key)] = -1 if _fold(key) in places else k
+        return places
 
-    def find(self, cells: list[Any]) -> Indices:
+    def find(self, cells: Iterable[Any], *, any_case: bool = False) -> Indices:
         """The place of each cell among the names, or -1."""
-        return np.array([self.places.get(name_key(cell), -1) for cell in cells], np.intp)
+        loose = self.folded if any_case else {}
+        places = [self.places.get(k, loose.get(_fold(k), -1)) for k in map(name_key, cells)]
+        return np.array(places, np.intp)
 
     def why_not(self, cell: object) -> str:
         """Continues a message about a cell that is not one of the names."""
         key = name_key(cell)
         if not key or isinstance(cell, Unusable):
             return f", but it must name a {self.noun}."
-        folded = {name.casefold(): name for name in self.places}
+        if TOTAL.fullmatch(key):
+            return ", which starts a line of totals. Delete it."
+        folded = {_fold(name): name for name in self.places}
         padded = [name for name in self.places if name.lstrip("0") == key.lstrip("0")]
-        near = padded or [folded[n] for n in difflib.get_close_matches(key.casefold(), folded, 1)]
+        near = padded or [folded[n] for n in difflib.get_close_matches(_fold(key), folded, 1)]
         hint = f" Did you mean {quote(near[0])}?" if near else ""
         return f", which is not a {self.noun} in {self.label}.{hint}"

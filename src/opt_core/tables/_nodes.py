@@ -11,17 +11,13 @@ import pandas as pd
 from .. import InputError
 from ._files import Files, TableLike
 from ._headers import OPTIONAL, Headers, key_of
-from ._names import Names, blank_rows, name_key
-from ._table import Floats, Table, frame_table
+from ._names import TOTAL, Names, blank_rows, name_key
+from ._numbers import looks_numeric
+from ._table import Floats, Table, frame_table, text_of
 from ._values import read_values
 
 COORDINATES = ("latitude", "longitude")
 AMOUNTS = ("production_min", "production_max", "demand", "demand_max")
-TOTAL = re.compile(
-    r"\b(?:(?:grand |sub ?-?)?total(?:s|e|es|en)?|totaal|sum|summe|suma|somme|(?:ins)?gesamt"
-    r"|razem|итого|всего)\b:?|合计|总计|小计|合計|總計|小計|합계",
-    re.I,
-)
 
 
 @dataclass(frozen=True)
@@ -40,7 +36,7 @@ def read_nodes(given: TableLike, headers: Headers, files: Files, points_for: str
     else:
         table = headers.table_in(files.grid(given, role, headers.score))
     found = headers.locate(table)
-    name = headers.require(table, found, "name")
+    name = headers.require(table, found, "name", fit=lambda j: _fit_for_names(table, j))
     if role == "targets":
         headers.require(table, found, "demand")
     for column in COORDINATES if points_for else ():
@@ -51,7 +47,7 @@ def read_nodes(given: TableLike, headers: Headers, files: Files, points_for: str
     table = table.take(~blank_rows(table, [name, *found.values()]))
     if not len(table):
         raise InputError(f"{table.label} has a header, but no {role}")
-    names = Names.read(role[:-1], table, name)
+    names = Names.read(role[:-1], table, name, lambda: _other_names(table, found, headers))
     totals = np.array([TOTAL.fullmatch(key) is not None for key in names.places])
     table.reject(totals, name, f", a totals row. Delete it, or rename it if it is a {role[:-1]}.")
     values = read_values(table, found, headers.options)
@@ -68,6 +64,23 @@ def _from_frame(frame: pd.DataFrame, headers: Headers) -> Table:
     if "name" not in headers.recognise(list(frame.index.names)):
         frame = frame.set_axis(frame.index.to_flat_index().rename("name"))
     return frame_table(frame, headers.role, with_index=True)
+
+
+def _fit_for_names(table: Table, j: int) -> int:
+    """0 if cells repeat, 2 if they are words or codes such as 00123, and 1 for other numbers."""
+    texts = [text_of(cell) for cell in table.column(j)]
+    if "" in texts or len(set(texts)) < len(texts):
+        return 0
+    return 1 + any(not looks_numeric(text) or re.match(r"0\d", text) for text in texts)
+
+
+def _other_names(table: Table, found: dict[str, int], headers: Headers) -> str:
+    """Points to a column that could replace names which repeat."""
+    for j in headers.spare(table, found):
+        if _fit_for_names(table, j) == 2:
+            option = headers.options.spell_column(text_of(table.headers[j]), "name")
+            return f", or take the names from another column: {option}"
+    return ""
 
 
 def _reject_subtotals(table: Table, j: int, amounts: list[Floats]) -> None:

@@ -24,6 +24,7 @@ class Options:
 
     columns: Mapping[Hashable, str | None] = field(default_factory=dict)
     cost_per_km: float | None = None
+    shortage_cost: float | None = None
     encoding: str | None = None
     decimal: str | None = None
     skip_unknown: bool = False
@@ -32,13 +33,13 @@ class Options:
 
     def __post_init__(self) -> None:
         self._check_columns()
-        rate = self.cost_per_km
-        if rate is not None and (
-            isinstance(rate, bool) or not isinstance(rate, numbers.Real) or not 0 <= rate < math.inf
-        ):
-            raise InputError(
-                f"{self.spell('cost_per_km')} is {rate!r}, but it must be a number, 0 or more"
-            )
+        for name in ("cost_per_km", "shortage_cost"):
+            value = getattr(self, name)
+            number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+            if value is not None and not (number and 0 <= value < math.inf):
+                raise InputError(
+                    f"{self.spell(name)} is {value!r}, but it must be a finite number, 0 or more"
+                )
         if self.decimal not in (None, ".", ","):
             raise InputError(f"{self.spell('decimal')} is {self.decimal!r}, not '.' or ','")
         if self.skip_unknown not in (True, False):

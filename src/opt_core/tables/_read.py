@@ -30,6 +30,7 @@ def read_problem(
     *,
     columns: Mapping[Any, str | None] | None = None,
     cost_per_km: float | None = None,
+    shortage_cost: float | None = None,
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
     skip_unknown: bool = False,
@@ -38,6 +39,7 @@ def read_problem(
     options = Options(
         columns={} if columns is None else columns,
         cost_per_km=cost_per_km,
+        shortage_cost=shortage_cost,
         encoding=encoding,
         decimal=decimal,
         skip_unknown=skip_unknown,
@@ -65,6 +67,13 @@ def read_tables(
     check_placement(demand, supply, headers["targets"])
 
     arguments: dict[str, Any] = supply.arguments | demand.arguments
+    if options.shortage_cost is not None:
+        if "shortage_cost" in arguments:
+            raise InputError(
+                f"{options.spell('shortage_cost')} is given, but {demand.table.label} has that "
+                "column too; keep one of them"
+            )
+        arguments["shortage_cost"] = options.shortage_cost
     if lanes is not None:
         arguments |= LaneReader(headers["lanes"], supply.names, demand.names).read(lanes, files)
     elif supply.points is not None and demand.points is not None:

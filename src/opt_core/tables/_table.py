@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn, TypeAlias
@@ -17,6 +18,7 @@ Cells: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
+Score: TypeAlias = Callable[[Sequence[Any]], int]  # how many cells are known headers or names
 
 HEAD_ROWS = 100  # the header is among this many filled rows
 
@@ -71,6 +73,10 @@ class Table:
         if keep.all():
             return self
         return replace(self, rows=self.rows[keep], column=lambda j: self.column(j)[keep])
+
+    def has_digits(self, j: int) -> bool:
+        cells = self.column(j)
+        return any(isinstance(c, Unusable) or re.search(r"\d", text_of(c)) for c in cells)
 
     def row(self, k: int) -> str:
         if isinstance(self.rows, pd.Index):

@@ -6,7 +6,6 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import Any
@@ -14,16 +13,14 @@ from typing import Any
 from .. import InputError
 from ._encoding import decode
 from ._options import Options
-from ._table import HEAD_ROWS, Grid
+from ._table import HEAD_ROWS, Grid, Score
 
 SEPARATORS = ",;\t|"
 
 
-def read_text(
-    data: bytes, label: str, options: Options, score: Callable[[Sequence[Any]], int]
-) -> Grid:
+def read_text(data: bytes, label: str, options: Options, score: Score) -> Grid:
     """`score` says how much a row looks like the header, which tells the separator."""
-    decoded = decode(data, label, options)
+    decoded = decode(data, label, options, score)
     text = decoded.text.lstrip("\ufeff").rstrip("\x1a")  # DOS ends a file with ^Z
     if declared := re.match(r"sep=([^\w\"\r\n])(\r\n|\r|\n)", text):
         separator, text = declared[1], text[declared.end() :]
@@ -48,7 +45,7 @@ def _rows(text: str, separator: str, *, strict: bool) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
-def _fit(text: str, separator: str, score: Callable[[Sequence[Any]], int]) -> tuple[int, int]:
+def _fit(text: str, separator: str, score: Score) -> tuple[int, int]:
     """How good the best header is, then how many rows split into the same number of cells."""
     rows: list[list[str]] = []
     with suppress(csv.Error):
