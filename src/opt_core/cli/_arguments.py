@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 from collections.abc import Sequence
 from enum import IntEnum
 from pathlib import Path
@@ -108,7 +109,7 @@ def _add_output(group: Any) -> None:
 def _path(text: str) -> Path:
     if not text:
         raise argparse.ArgumentTypeError("the path is empty")
-    return Path(text)
+    return Path(os.path.expanduser(text))
 
 
 def _column(text: str) -> tuple[str, str | None]:

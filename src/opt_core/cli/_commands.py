@@ -145,7 +145,7 @@ def _map(result: Result, reading: Reading, kind: str) -> bytes:
 def _example(arguments: Namespace, terminal: Terminal) -> Exit:
     files = render(_coal_tables(), arguments.place)
     for path in files:
-        if os.path.lexists(path):
+        if os.path.exists(os.path.realpath(path)):
             raise InputError(f"{path} exists already; choose another place for the example")
     write_all(files)
     terminal.say("wrote", ", ".join(map(str, files)))

@@ -28,6 +28,13 @@ CODE_PAGES = (
     "cp1252", "gb18030", "cp1250", "cp1251", "cp932", "cp949", "cp950", "cp1253", "cp1254",
     "cp1255", "cp1256", "cp1257",
 )  # fmt: skip
+# The two bytes of an everyday letter, in the code pages that can read almost any bytes.
+EVERYDAY = {
+    "gb18030": rb"[\xa1-\xf7][\xa1-\xfe]",
+    "cp932": rb"[\x81-\x98].",
+    "cp949": rb"[\xa1-\xa3\xb0-\xc8][\xa1-\xfe]",
+    "cp950": rb"[\xa1-\xc6].",
+}
 CLEAR_LEAD = 0.03  # in charset-normalizer's measure of mess, from 0 to 1
 
 
@@ -117,7 +124,7 @@ def _guess(data: bytes, score: Score) -> tuple[str, ...]:
     known = {page: score(text.split("\n")) for page, text in texts.items()}
     if any(known.values()):  # names from the other tables settle it
         return tuple(page for page in texts if known[page] == max(known.values()))
-    pages = [page for page, text in texts.items() if not _mixes_scripts(text)] or list(texts)
+    pages = [page for page, text in texts.items() if _plausible(text, page)] or list(texts)
     mess = {
         page: match.chaos
         for match in from_bytes(sample, cp_isolation=pages)
@@ -138,10 +145,14 @@ def _decodes(data: bytes, page: str) -> bool:
     return True
 
 
-def _mixes_scripts(text: str) -> bool:
-    """Whether a Latin word holds a letter of another script, as Köln does when read as Kцln."""
+def _plausible(text: str, page: str) -> bool:
+    """Not if many letters are rare, or a Latin word holds another script, as Köln does in Kцln."""
+    if page in EVERYDAY:
+        letters = [letter.encode(page, "replace") for letter in text if not letter.isascii()]
+        if sum(not re.fullmatch(EVERYDAY[page], letter) for letter in letters) > len(letters) / 8:
+            return False
     inside = re.findall(r"(?<=[A-Za-z])[^\0-\x7f](?=[a-z])", text)
-    return any(
+    return not any(
         unicodedata.category(letter)[0] in "LM" and "LATIN" not in unicodedata.name(letter, "")
         for letter in inside
     )

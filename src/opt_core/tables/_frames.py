@@ -54,7 +54,7 @@ class Frames:
 
         Earlier files are replaced, all or none. No name becomes a spreadsheet formula.
         """
-        write_all(render(dict(self), Path(path)))
+        write_all(render(dict(self), Path(os.path.expanduser(path))))
 
 
 Frames.__module__ = "opt_core.tables"

@@ -102,12 +102,13 @@ def check_writable(paths: Iterable[Path], inputs: Iterable[Path] = ()) -> None:
     """Raise now for what would stop the files being written, or would destroy an input."""
     existing = [path for path in inputs if os.path.exists(path)]
     for path in paths:
-        if os.path.exists(path):
-            if any(path.samefile(other) for other in existing):
+        real = Path(os.path.realpath(path))  # "new/../sources.csv" exists once "new" does
+        if os.path.exists(real):
+            if any(real.samefile(other) for other in existing):
                 raise InputError(f"writing {path} would replace an input; choose another place")
-            if not path.is_file() or not os.access(path, os.W_OK):
+            if not real.is_file() or not os.access(real, os.W_OK):
                 raise InputError(f"cannot write {path}: it is not a file that can be replaced")
-        folder = next(p for p in Path(os.path.realpath(path)).parents if os.path.exists(p))
+        folder = next(parent for parent in real.parents if os.path.exists(parent))
         if not folder.is_dir() or not os.access(folder, os.W_OK):
             raise InputError(f"cannot write {path}: {folder} is not a folder open to writing")
 
