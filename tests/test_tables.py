@@ -28,6 +28,12 @@ def test_names_can_be_the_index():
     assert_same(read(sources.set_index("name"), targets, lanes.set_index(["source", "target"])))
 
 
+def test_row_numbers_left_by_a_filter_are_not_names():
+    sources, targets, lanes = frames().values()
+    with pytest.raises(oc.InputError, match="no column 'name'"):
+        read(sources.rename(columns={"name": "plant"}).set_axis([4, 9, 2]), targets, lanes)
+
+
 def test_nullable_and_categorical_columns():
     given = {role: frame.convert_dtypes() for role, frame in frames().items()}
     given["sources"].loc[1, "production_min"] = pd.NA

@@ -57,9 +57,10 @@ def read_nodes(given: TableLike, headers: Headers, files: Files, points_for: str
 
 
 def _from_frame(frame: pd.DataFrame, headers: Headers) -> Table:
-    """Without a column of names, the index gives them."""
+    """Without a column of names, the index gives them, unless it only numbers the rows."""
     has_names = "name" in headers.recognise(frame.columns.tolist())
-    if has_names or isinstance(frame.index, pd.RangeIndex):
+    numbered = frame.index.name is None and pd.api.types.is_integer_dtype(frame.index)
+    if has_names or numbered:
         return frame_table(frame, headers.role, with_index=False)
     if "name" not in headers.recognise(list(frame.index.names)):
         frame = frame.set_axis(frame.index.to_flat_index().rename("name"))
