@@ -83,7 +83,7 @@ def test_the_answer_is_right_however_poor_the_first_prices(seed):
     def nonsense(self):
         m, n = self.form.lanes.shape
         size = 10 ** rng.uniform(-3, 6)
-        nothing = screen.LaneList.empty(m).holding(*np.empty((3, 0)))
+        nothing = screen.LaneList.empty(m).holding(*np.empty((4, 0)))
         f, g = size * rng.normal(size=m), size * rng.normal(size=n)
         return screen.Band(f, g, 10 ** rng.uniform(-8, 2), nothing)
 

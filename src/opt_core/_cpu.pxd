@@ -19,6 +19,13 @@ cdef extern from "simd.h" nogil:
         const double* column_mass
         int clip
 
+    ctypedef struct Lottery "oc_lottery":
+        double rate
+        double dice
+        const double* column_rate
+        const double* column_dice
+        int32_t* drawn
+
     ctypedef struct Kernels "oc_kernels":
         const char* name
         void (*distances)(
@@ -28,12 +35,9 @@ cdef extern from "simd.h" nogil:
         int (*survey)(ptrdiff_t, const double*, const double*, double*, double*) noexcept nogil
         void (*weigh)(const Priced*, const Law*, double*, double*, double*) noexcept nogil
         void (*reweigh)(ptrdiff_t, const double*, const double*, double, double*) noexcept nogil
-        void (*spread)(
-            ptrdiff_t, const double*, const double*, double, double*, double*, double*
-        ) noexcept nogil
-        ptrdiff_t (*draw)(
-            ptrdiff_t, const double*, const double*, double, double, const double*, double,
-            const double*, int32_t*
+        ptrdiff_t (*spread)(
+            ptrdiff_t, const double*, const double*, double, double*, double*, const Lottery*,
+            double*
         ) noexcept nogil
         void (*exponents)(const Priced*, double, double*) noexcept nogil
         double (*clip_logs)(

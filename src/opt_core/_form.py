@@ -142,12 +142,12 @@ class Form:
         lacking = max(self.rows.due.sum() - columns.due.sum(), 0.01 * self.volume)
         return np.minimum(columns.due, columns.mass) + spare * min(1.0, lacking / (spare.sum() or 1))
 
-    @property
+    @cached_property
     def limited(self) -> bool:
         """Whether the limit of any lane can bind."""
         return self.network.narrowest < min(self.sources.mass.max(), self.targets.mass.max())
 
-    @property
+    @cached_property
     def fixed_cost(self) -> float:
         """The cost of the lane minimums, with their production."""
         return self.network.forced_cost + float((self.sources.unit * self.sources.forced).sum())

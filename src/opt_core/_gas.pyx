@@ -13,7 +13,7 @@ from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY, exp, fabs, log
 
 from ._buffers cimport doubles
-from ._cpu cimport Law, Priced, kernels
+from ._cpu cimport Law, Lottery, Priced, kernels
 from ._lanes cimport Lanes, Row, along, borrow, column_of, give_back
 from ._passes cimport Pass, Worker
 
@@ -126,11 +126,11 @@ cdef struct Sweep:
 
 cdef double balance_row(
     const Sweep* job, const double* curve, Priced* row, const Law* law, double* top,
-    double* bottom
+    double* bottom, double* out
 ) noexcept nogil:
-    """Solve a row's equation. Leaves a price in `row` and returns the move on top of it."""
+    """Solve a row's equation. Leaves a price in `row` and returns the move on top of it;
+    `out` has the flow and its slope, as last seen."""
     cdef Search search = new_search(2)
-    cdef double out[2]
     cdef double step, start = row.f, absorbed = 0, move = 0, epsilon = job.model.epsilon
     cdef Amount want
     cdef int _
@@ -154,44 +154,32 @@ cdef double balance_row(
     return move
 
 
-cdef void draw_lanes(
-    Pass work, const Sweep* job, Py_ssize_t block, Py_ssize_t i, const Row* row, double scale,
-    double slope, Worker* worker
+cdef void report_drawn(
+    Pass work, Py_ssize_t block, Py_ssize_t i, const Row* row, const double* top,
+    const double* bottom, double scale, const Lottery* lottery, Py_ssize_t count
 ) noexcept nogil:
-    """List a sample of the row's lanes, each weighted by one over its chance."""
-    cdef const double* top = worker.space[0]
-    cdef const double* bottom = worker.space[1]
-    cdef Py_ssize_t p, k, count = 0
+    """List the drawn lanes, each weighted by one over its chance."""
+    cdef Py_ssize_t p, k
     cdef double values[5]
-    cdef double rest, flow, weight, rate = job.draws / slope
-    # Wrong column rates could list every lane; past its allowance a block does without them.
-    cdef bint within = work.found[block].count <= job.allowance
-    cdef const double* column_rate = along(
-        row, job.column_rate if within else job.no_rate, worker.space[4]
-    )
-    cdef const double* dice = along(row, job.column_dice, worker.space[5])
-    for _ in range(8):
-        count = kernels().draw(
-            row.n, top, bottom, scale, rate, column_rate, job.dice[i], dice, worker.picks
-        )
-        if count:
-            break
-        rate *= 2
+    cdef double rest, flow, weight
     for p in range(count):
-        k = worker.picks[p]
+        k = lottery.drawn[p]
         rest = 1 / (1 + scale * bottom[k])
         flow = scale * top[k] * rest
-        weight = max(1.0, 1 / (flow * rest * max(rate, column_rate[k])))
-        values[0] = weight * flow * rest
-        values[1], values[2], values[3], values[4] = weight, row.cost[k], row.room[k], weight * flow
+        weight = max(1.0, 1 / (flow * rest * max(lottery.rate, lottery.column_rate[k])))
+        values[0], values[1] = weight * flow * rest, weight
+        values[2], values[3], values[4] = row.cost[k], row.room[k], weight * flow
         work.report(block, i, column_of(row, k), values)
 
 
 cdef void sweep_block(
     Pass work, const Sweep* job, Py_ssize_t block, Worker* worker
 ) noexcept nogil:
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, count
     cdef Row row
+    cdef Lottery lottery
+    cdef bint drawing
+    cdef const double* rates
     cdef Priced priced
     cdef Law law = job.law
     cdef Amount want
@@ -211,12 +199,22 @@ cdef void sweep_block(
         priced = Priced(row.n, row.cost, row.room, along(&row, job.g, worker.space[2]), job.f[i])
         law.row_mass, law.copies = job.mass[i], job.copies[i]
         law.column_mass = along(&row, job.law.column_mass, worker.space[3])
-        move = balance_row(job, job.curves + CURVE * i, &priced, &law, top, bottom)
+        move = balance_row(job, job.curves + CURVE * i, &priced, &law, top, bottom, out)
         scale, price = exp(move), priced.f + job.model.epsilon * move
 
         flow = borrow(&row, column_flow, worker.space[4])
         slope = borrow(&row, column_slope, worker.space[5])
-        kernels().spread(row.n, top, bottom, scale, flow, slope, out)
+        drawing = work.values and out[1] > 1e-280
+        if drawing:
+            # Wrong column rates could list every lane: past its allowance a block ignores them.
+            rates = job.column_rate if work.found[block].count <= job.allowance else job.no_rate
+            lottery = Lottery(
+                job.draws / out[1], job.dice[i], along(&row, rates, worker.space[6]),
+                along(&row, job.column_dice, worker.space[7]), worker.picks,
+            )
+        count = kernels().spread(
+            row.n, top, bottom, scale, flow, slope, &lottery if drawing else NULL, out
+        )
         give_back(&row, column_flow, flow)
         give_back(&row, column_slope, slope)
 
@@ -226,8 +224,7 @@ cdef void sweep_block(
         work.row_output(2)[i] = out[1]
         work.row_output(3)[i] = want.value
         work.row_output(4)[i] = want.slope
-        if work.values and out[1] > 1e-280:
-            draw_lanes(work, job, block, i, &row, scale, out[1], worker)
+        report_drawn(work, block, i, &row, top, bottom, scale, &lottery, count)
 
 
 def sweep(

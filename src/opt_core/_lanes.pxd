@@ -29,7 +29,7 @@ cdef struct Reader:
 
 
 cdef class Lanes:
-    cdef readonly Py_ssize_t rows, columns, widest, blocks
+    cdef readonly Py_ssize_t rows, columns, size, widest, blocks
     cdef const int64_t* bounds  # block b is rows bounds[b] to bounds[b + 1]
     cdef const int64_t* indptr
     cdef const int32_t* indices

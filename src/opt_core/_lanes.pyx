@@ -68,7 +68,7 @@ cdef class Lanes:
     def __init__(self, lane_set, bounds):
         self.held = lane_set, bounds
         self.rows, self.columns = lane_set.shape
-        self.blocks = len(bounds) - 1
+        self.size, self.blocks = lane_set.size, len(bounds) - 1
         self.bounds = int64s(bounds, self.blocks + 1)
         self.widest = self.columns
         if lane_set.indptr is not None:

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -48,7 +49,8 @@ class LaneList:
 
     @property
     def rows(self) -> Columns:
-        return np.arange(len(self.indptr) - 1, dtype=np.int32).repeat(np.diff(self.indptr))
+        counts = self.indptr[1:] - self.indptr[:-1]
+        return np.arange(len(counts), dtype=np.int32).repeat(counts)
 
     def __getitem__(self, rows: slice) -> LaneList:
         indptr = self.indptr[rows.start : rows.stop + 1]
@@ -58,8 +60,9 @@ class LaneList:
         )
 
     def where(self, keep: Mask) -> LaneList:
-        indptr = np.append(0, keep.cumsum())[self.indptr]
-        return LaneList(indptr, self.columns[keep], tuple(value[keep] for value in self.values))
+        kept = keep.nonzero()[0]
+        indptr = kept.searchsorted(self.indptr).astype(np.int64, copy=False)
+        return LaneList(indptr, self.columns[kept], tuple(value[kept] for value in self.values))
 
     def holding(self, *values: Floats) -> LaneList:
         return LaneList(self.indptr, self.columns, values)
@@ -73,7 +76,13 @@ class LaneList:
         return LaneList.of(len(self.indptr) - 1, rows, columns, *values)
 
     def transposed(self, count: int) -> LaneList:
-        return LaneList.of(count, self.columns, self.rows, *self.values)
+        shape = len(self.indptr) - 1, count
+        places = csr_array((np.arange(self.size), self.columns, self.indptr), shape).tocsc()
+        return LaneList(
+            places.indptr.astype(np.int64),
+            places.indices.astype(np.int32, copy=False),
+            tuple(value[places.data] for value in self.values),
+        )
 
 
 class Output(NamedTuple):

@@ -18,6 +18,10 @@ import numpy as np
 from ._lists import LaneList, Output
 
 
+# With fewer lanes than this, a thread takes longer to wake than to work.
+cdef Py_ssize_t LANES_PER_THREAD = 2**15
+
+
 def aligned_zeros(shape):
     """Zeros that start on a cache line, so that no vector straddles two."""
     cdef Py_ssize_t size = math.prod(shape)
@@ -29,7 +33,7 @@ def aligned_zeros(shape):
 cdef class Pass:
     def __cinit__(self, Lanes lanes, int threads, rows=0, sums=0, minima=0, values=0):
         self.lanes, self.sums, self.minima, self.values = lanes, sums, minima, values
-        self.threads = max(1, min(threads, lanes.blocks))
+        self.threads = max(1, min(threads, lanes.blocks, lanes.size // LANES_PER_THREAD))
         self.workers = <Worker*>calloc(self.threads, sizeof(Worker))
         self.found = <Found*>calloc(lanes.blocks, sizeof(Found))
         if self.workers == NULL or self.found == NULL:

@@ -73,7 +73,7 @@ cdef double* flows_of(
         law = Law(1 / plan.epsilon, plan.unlimited, plan.row_mass[i], 1, mass, False)
         kernels().weigh(&priced, &law, top, bottom, out)
         memset(worker.space[5], 0, row.n * sizeof(double))
-        kernels().spread(row.n, top, bottom, 1, flows, worker.space[5], out)
+        kernels().spread(row.n, top, bottom, 1, flows, worker.space[5], NULL, out)
     else:
         memset(flows, 0, row.n * sizeof(double))
         if priced.f > -INFINITY:

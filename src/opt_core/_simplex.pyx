@@ -16,7 +16,7 @@ Cunningham's rule for the leaving arc keeps it so. Both residuals of a tree arc 
 that the rule's ties are exact.
 """
 
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.stdint cimport int8_t, int32_t, int64_t
 
 from ._buffers cimport doubles, int8s, int32s, int64s
@@ -65,6 +65,11 @@ cdef inline int32_t leader(int32_t* leaders, int32_t v) noexcept nogil:
     return v
 
 
+cdef inline double excess_of(const Node* node) noexcept nogil:
+    """The flow to the root on a node's artificial arc."""
+    return node.down if node.up == INFINITY else -node.up
+
+
 cdef class Simplex:
     cdef Tree tree
     cdef Cycle cycle
@@ -82,7 +87,6 @@ cdef class Simplex:
     cdef readonly object owner, head, cost, room, state, prices
     cdef readonly int64_t pivots
     cdef public double goal  # reduced costs above -goal count as optimal
-    cdef public double block_factor
 
     def __init__(self, int32_t rows, prices):
         """`prices` has three parts for each node, the root last, which must be 0."""
@@ -103,7 +107,6 @@ cdef class Simplex:
         self.owner = self.head = np.empty(0, np.int32)
         self.cost = self.room = self.reduced_array = np.empty(0)
         self.state = np.empty(0, np.int8)
-        self.block_factor = 1
 
     def add(self, owner, head, cost, room, high):
         """Add arcs, at their upper bound where `high` and else at their lower one.
@@ -379,8 +382,8 @@ cdef class Simplex:
 
     def run(self, int64_t pivot_limit, int64_t work_limit):
         """Pivot until no arc is violated (True), or a limit is reached (False)."""
-        cdef Py_ssize_t arc, block = max(16, <Py_ssize_t>(self.block_factor * sqrt(self.count)))
-        cdef int64_t work = 0, fresh = 0, interval = min(self.tree.root, 2000)
+        cdef Py_ssize_t arc, block = max(16, <Py_ssize_t>(0.7 * sqrt(self.count)))
+        cdef int64_t work = 0, fresh = 0, interval = max(2000, self.tree.root // 8)
         cdef int32_t u, v
         cdef double violation
         cdef bint optimal = False
@@ -443,35 +446,46 @@ cdef class Simplex:
             worst = self.reduce_costs(0)
         return worst
 
-    def stranded(self):
-        """For each node: the node by which its part of the tree hangs on an artificial arc, or
-        the root. For those nodes: the part's excess, and its weight."""
+    def parts(self):
+        """For each node, the excess of its part of the tree (NaN if no artificial arc holds
+        that part), and the part's weight."""
         cdef Tree* tree = &self.tree
         cdef int32_t k, v, nodes = tree.root + 1
-        tops, sums = np.empty(nodes, np.int32), np.zeros((2, nodes))
-        cdef int32_t* top = int32s(tops, nodes)
-        cdef double* excess = doubles(sums, 2 * <Py_ssize_t>nodes)
+        result = np.zeros((2, nodes))
+        cdef double* excess = doubles(result, 2 * <Py_ssize_t>nodes)
         cdef double* weight = excess + nodes
+        cdef int32_t* top = self.cycle.path[0]
         with nogil:
             list_top_down(tree)
-            top[tree.root] = tree.root
+            top[tree.root], excess[tree.root] = tree.root, NAN
             for k in range(1, nodes):
                 v = tree.queue[k]
                 top[v] = v if tree.arcs[v] == NONE else top[tree.nodes[v].parent]
+                excess[v] = excess_of(&tree.nodes[v]) if top[v] == v else excess[top[v]]
                 weight[top[v]] += self.weights[v]
-                if tree.arcs[v] == NONE:
-                    excess[v] = (
-                        tree.nodes[v].down if tree.nodes[v].up == INFINITY else -tree.nodes[v].up
-                    )
-        return tops[:nodes - 1], sums[0], sums[1]
+            for v in range(nodes):
+                weight[v] = weight[top[v]]
+        return result[:, :nodes - 1]
 
-    def flows(self):
-        """The flow on every arc."""
-        result = np.empty(self.count)
+    def stranded(self):
+        """The flow on artificial arcs: what is left over, and what is lacking."""
+        cdef double excess, surplus = 0, deficit = 0
+        cdef int32_t v
+        for v in range(self.tree.root):
+            if self.tree.arcs[v] == NONE:
+                excess = excess_of(&self.tree.nodes[v])
+                surplus, deficit = surplus + max(excess, 0.0), deficit + max(-excess, 0.0)
+        return surplus, deficit
+
+    def flows(self, Py_ssize_t first):
+        """The flow on every arc. Then, for the arcs from `first` on: the flow at each node, its
+        cost, and that cost with every term counted as positive."""
+        result, sums = np.empty(self.count), np.zeros(self.tree.root)
         cdef double* flow = doubles(result, self.count)
+        cdef double* through = doubles(sums, self.tree.root)
         cdef Py_ssize_t arc
         cdef int32_t v
-        cdef double rise, fall
+        cdef double rise, fall, cost = 0, turnover = 0
         with nogil:
             for arc in range(self.count):
                 flow[arc] = self.bound(arc)
@@ -485,4 +499,10 @@ cdef class Simplex:
                         flow[arc] = min(fall, self.rooms[arc]) if rise > 0 else self.rooms[arc]
                     else:
                         flow[arc] = max(-rise, self.rooms[arc]) if fall > 0 else self.rooms[arc]
-        return result
+            for arc in range(first, self.count):
+                if flow[arc] != 0:
+                    through[self.owners[arc]] += flow[arc]
+                    through[self.heads[arc]] += flow[arc]
+                    cost += self.costs[arc] * flow[arc]
+                    turnover += fabs(self.costs[arc] * flow[arc])
+        return result, sums, cost, turnover

@@ -128,18 +128,14 @@ cdef void listing_block(
     Pass work, const int64_t* starts, const int32_t* wanted, const double* tags,
     Py_ssize_t block, Worker* worker
 ) noexcept nogil:
-    cdef Py_ssize_t i, k, p, first, last
+    cdef Py_ssize_t i, k, p
     cdef Row row
     cdef double values[3]
     for i in range(work.lanes.bounds[block], work.lanes.bounds[block + 1]):
         work.lanes.read(i, &worker.reader, &row)
-        k, first, last = 0, 0, row.n
-        if starts != NULL:
-            first, last = starts[i], starts[i + 1]
-        for p in range(first, last):
-            if starts == NULL:
-                k = p
-            elif row.columns == NULL:
+        k = 0
+        for p in range(starts[i], starts[i + 1]):
+            if row.columns == NULL:
                 k = wanted[p]
             else:
                 while k < row.n and row.columns[k] < wanted[p]:
@@ -147,20 +143,16 @@ cdef void listing_block(
                 if k == row.n or row.columns[k] != wanted[p]:
                     continue
             if row.cost[k] < INFINITY and row.room[k] > 0:
-                values[0], values[1] = row.cost[k], row.room[k]
-                values[2] = 0 if tags == NULL else tags[p]
+                values[0], values[1], values[2] = row.cost[k], row.room[k], tags[p]
                 work.report(block, i, column_of(&row, k), values)
 
 
 def listing(Lanes lanes, int threads, wanted):
-    """The open lanes, with cost and room: all, or those of `wanted` with its first value too."""
-    cdef Pass work = Pass(lanes, threads, values=2 if wanted is None else 3)
-    cdef const int64_t* starts = NULL
-    cdef const int32_t* columns = NULL
-    cdef const double* tags = NULL
-    if wanted is not None:
-        starts, columns = int64s(wanted.indptr, lanes.rows + 1), int32s(wanted.columns, wanted.size)
-        tags = doubles(wanted.values[0], wanted.size)
+    """Those of the `wanted` lanes that are open, with cost, room and their own first value."""
+    cdef Pass work = Pass(lanes, threads, values=3)
+    cdef const int64_t* starts = int64s(wanted.indptr, lanes.rows + 1)
+    cdef const int32_t* columns = int32s(wanted.columns, wanted.size)
+    cdef const double* tags = doubles(wanted.values[0], wanted.size)
     cdef Py_ssize_t block
     threads = work.threads
     for block in prange(lanes.blocks, nogil=True, num_threads=threads, schedule="dynamic"):

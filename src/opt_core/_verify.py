@@ -87,7 +87,8 @@ def verify(problem: Problem, result: Result) -> Verification:
         cost += (unit * flow).sum()
         turnover += np.abs(unit * flow).sum()
         reduced = _reduced_costs(form, result, unit, i, j)
-        room = np.minimum(high - low, np.minimum(sources.mass[i], targets.mass[j]))
+        # An unlimited lane counts as twice what its ends can move, so a negative cost shows.
+        room = np.minimum(high - low, 2 * np.minimum(sources.mass[i], targets.mass[j]))
         slackness += _slackness(reduced, flow - low, room, 1e-15 * flow)
 
     shortage = np.where(np.isfinite(targets.penalty), np.clip(result.shortage, 0, None), 0)
@@ -144,7 +145,7 @@ def _slackness(margin: Floats, used: Floats, size: Floats, dust: Floats) -> floa
 
 
 def _node_slackness(side: Side, price: Floats, total: Floats, shortage: Floats) -> float:
-    spare, dust = np.maximum(side.mass - side.due, 0), 1e-12 * total
+    spare, dust = side.curves(finite=True)[:, 3], 1e-12 * total
     extra = np.clip(total - side.forced - side.due + shortage, 0, None)
     free = _slackness(price, np.minimum(extra, spare), spare, dust) + float(
         (np.maximum(price, 0) * np.maximum(extra - spare - dust, 0))[shortage > 0].sum()

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
-K = lambda name, value: float(os.environ.get(name, value))
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -120,6 +118,7 @@ class Ascent:
         self.copies = np.ones(len(self.f))  # how many rows each row stands for
         self.coupled = False  # whether sweeps draw the sample for a Newton step
         self.draws = 8.0  # lanes for each node in that sample
+        self.values = 1  # and numbers for each of its lanes
         self.radius = 8.0
         self.box: tuple[Floats, Floats] | None = None  # limits on g
         self.precision = 1e-2
@@ -132,7 +131,7 @@ class Ascent:
         as the last sweep tells."""
         slope = self.column_slope
         if self.manner.bold:
-            slope = np.maximum(slope, self.traffic * (K("FLOOR", 0.05) * self.responsive()))
+            slope = np.maximum(slope, self.traffic * (0.05 * self.responsive()))
         rate = np.divide(per_node, slope, out=np.zeros_like(slope), where=slope > 1e-280)
         lanes = self.run.lanes
         allowance = 4 * min(per_node, 64) * sum(lanes.shape) / (len(lanes.bounds) - 1) + 2**16
@@ -146,7 +145,7 @@ class Ascent:
     def sweep(self, draw: Draw | None = None) -> State:
         """Solve every row for the columns' prices as they stand."""
         if draw is None and self.coupled:
-            draw = self.draw(2, self.draws)
+            draw = self.draw(self.values, self.draws)
         if self.box is not None:
             self.g = np.clip(self.g, *self.box)
         rows, columns, model, stride = self.rows, self.columns, self.model, self.manner.stride

@@ -1,21 +1,21 @@
 """The problem on a list of lanes, as a network for the simplex.
 
 Each node has up to two arcs to the root, one for each stretch of its curve; a row's are used
-backwards. The simplex's price of a row is -f.
+backwards. The simplex's price of a row is -f. Vectors over nodes hold the rows, then the columns.
 """
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .._form import Form
-from .._lists import Floats, LaneList, Mask
+from .._lists import Floats, Ints, LaneList, Mask
 from .._simplex import Simplex
 from .._watch import Watch
 
+# Where a lane or a stretch stands in the basis. Results store these.
 EMPTY, BASIC, FULL, ABSENT = 1.0, 0.0, -1.0, 2.0
 # Between two looks at the clock and at Ctrl-C: a few hundredths of a second.
 WORK = 2**23
@@ -23,15 +23,23 @@ WORK = 2**23
 NOISE = 1e-13
 
 
-@dataclass(frozen=True)
-class Stranded:
-    """The parts of the tree that hang on artificial arcs. A node's `excess` is its part's."""
+class Stranded(NamedTuple):
+    """Flow on artificial arcs, and whether any of it is more than rounding."""
 
-    excess: Floats
-    hanging: Mask
-    serious: Mask
     surplus: float
     deficit: float
+    serious: bool
+
+    @property
+    def amount(self) -> float:
+        return self.surplus + self.deficit
+
+
+class Flows(NamedTuple):
+    arcs: Floats
+    nodes: Floats  # what each node's lanes carry, listed or not
+    cost: float  # of all lanes
+    turnover: float
 
 
 class Master:
@@ -39,52 +47,68 @@ class Master:
         self.form, self.watch = form, watch
         self.m, self.n = m, n = form.lanes.shape
         prices = np.zeros((m + n + 1, 3))
-        prices[:-1, 0] = np.nan_to_num(np.concatenate([-f, g]), posinf=0, neginf=0)
+        prices[:m, 0], prices[m:-1, 0] = -f, g
+        prices[np.isinf(prices)] = 0
         self.simplex = Simplex(m, prices)
-        curves = np.vstack([form.rows.curves(finite=True), form.columns.curves(finite=True)])
+        curves = np.concatenate([side.curves(finite=True) for side in (form.rows, form.columns)])
         self.base = curves[:, 0].copy()
-        self.sign = np.repeat([-1.0, 1.0], [m, n])
-        self.nodes, self.kinds = np.nonzero(curves[:, 1::2])
-        self.sizes = curves[self.nodes, 1 + 2 * self.kinds]
-        self.units = curves[self.nodes, 2 + 2 * self.kinds]
-        self.first_lane = len(self.nodes)
         self.due = np.concatenate([form.rows.due, form.columns.due])
         self.mass = np.concatenate([form.rows.mass, form.columns.mass])
-        self.outside = np.zeros(m + n)  # flow on the full lanes that are not listed
-        self.outside_cost = 0.0
+
+        # The stretches, which come first among the arcs.
+        self.nodes, self.kinds = curves[:, 1::2].nonzero()
+        self.sizes = curves[self.nodes, 1 + 2 * self.kinds]
+        self.units = curves[self.nodes, 2 + 2 * self.kinds]
+        self.signs = np.where(self.nodes < m, -1.0, 1.0)
+        self.first_lane = len(self.nodes)
+
         self.listed = LaneList.empty(m)  # holds each lane's arc
+        self.outside = np.zeros(m + n)  # the flow on full lanes that are not listed
+        self.outside_cost = 0.0
 
     def margins(self) -> Floats:
         """The reduced cost of using each stretch."""
-        margins: Floats = self.units + self.sign[self.nodes] * self.simplex.prices[self.nodes, 0]
+        margins: Floats = self.units + self.signs * self.simplex.prices[self.nodes, 0]
         return margins
 
     def add_stretches(self, full: Mask) -> None:
-        sign = self.sign[self.nodes]
-        root = np.full(self.first_lane, self.m + self.n)
+        signs, root = self.signs, np.full(self.first_lane, self.m + self.n)
         # A stretch that was cut short to be finite is never full at the optimum.
         full = full & ((self.sizes <= self.mass[self.nodes]) | (self.kinds == 0))
-        self.simplex.add(self.nodes, root, sign * self.units, sign * self.sizes, full == (sign > 0))
+        high = full == (signs > 0)
+        self.simplex.add(self.nodes, root, signs * self.units, signs * self.sizes, high)
 
     def add_lanes(self, lanes: LaneList, full: Mask) -> None:
-        """Add lanes with their cost and room. Room beyond a row's mass never binds, and is cut
-        so that no cycle can take unbounded flow."""
+        """Add lanes that hold their cost and room. Room beyond a row's mass never binds; it is
+        cut, so that no cycle can take unbounded flow."""
         rows, (cost, room) = lanes.rows, lanes.values[:2]
-        mass = self.mass[rows]
-        arcs = len(self.simplex.owner) + np.arange(lanes.size, dtype=np.float64)
+        mass, first = self.mass[rows], len(self.simplex.owner)
         self.simplex.add(
             rows, lanes.columns + self.m, cost, np.minimum(room, 2 * mass), full & (room <= mass)
         )
+        arcs = np.arange(first, first + lanes.size, dtype=np.float64)
         self.listed = self.listed.merged(lanes.holding(arcs))
 
-    def build(self, candidates: np.ndarray) -> int:
-        supply = -self.sign * (self.base - self.outside)
+    def admit(self, lanes: LaneList) -> None:
+        """Add what pricing found. The flow of those that are full is no longer outside."""
+        full = lanes.values[2] > 0
+        self.add_lanes(lanes, full)
+        if full.any():
+            moved = lanes.where(full)
+            cost, room = moved.values[:2]
+            self.outside_cost -= float((cost * room).sum())
+            for ends in (moved.rows, moved.columns + self.m):
+                self.outside -= np.bincount(ends, room, len(self.outside))
+
+    def build(self, candidates: Ints) -> int:
+        supply = self.base - self.outside
+        supply[self.m :] *= -1
         return self.simplex.build(candidates, supply, np.maximum(self.due, self.outside))
 
     def polish(self) -> None:
         """Compute the flows afresh, and move what rounding leaves over to the heaviest nodes."""
         for _ in range(3):
-            if not self.build(np.flatnonzero(self.simplex.state == 0)):
+            if not self.build((self.simplex.state == BASIC).nonzero()[0]):
                 break
 
     def pivot(self) -> None:
@@ -100,62 +124,63 @@ class Master:
             watch.pulse()
 
     def refine(self) -> None:
-        """Pivot and settle until the list is optimal to the last digits that matter."""
+        """Settle and pivot until the list is optimal to the last digits that matter."""
         simplex = self.simplex
         while True:
             worst = simplex.settle()
             simplex.goal = self.goal()
-            if worst <= simplex.goal:
-                return
             before = simplex.pivots
-            self.pivot()
+            if worst > simplex.goal:
+                self.pivot()
             if simplex.pivots == before:
                 return
 
     def goal(self) -> float:
-        """A reduced cost too small to change the plan's cost by more than 1e-12 of it."""
-        simplex, form = self.simplex, self.form
-        flows = simplex.flows()
-        used = np.flatnonzero(flows[self.first_lane :]) + self.first_lane
-        paid = simplex.cost[used] * flows[used]
-        produced = form.sources.unit * form.swap(*self.throughput(flows))[0]
-        cost = paid.sum() + produced.sum() + self.outside_cost + form.fixed_cost
-        size = np.abs(paid).sum() + np.abs(produced).sum()
-        typical = min(max(abs(cost), 1e-4 * size) / (form.volume or 1.0), form.spread)
-        return float(max(1e-12 * typical, 1e-15 * np.abs(simplex.prices[:, 2]).max()))
+        """A reduced cost too small to change the plan's cost by more than 1e-12 of it, or the
+        choice among the costs in play."""
+        form, flows = self.form, self.flows()
+        produced = form.sources.unit * form.swap(*self.split(flows.nodes))[0]
+        cost = flows.cost + produced.sum() + form.fixed_cost
+        turnover = flows.turnover + np.abs(produced).sum()
+        typical = min(max(abs(cost), 1e-4 * turnover) / (form.volume or 1.0), form.spread)
+        return float(max(1e-12 * typical, 1e-15 * np.abs(self.simplex.prices[:, 2]).max()))
 
-    def throughput(self, flows: Floats) -> tuple[Floats, Floats]:
-        """What each row's and each column's lanes carry."""
-        used = np.flatnonzero(flows[self.first_lane :]) + self.first_lane
-        total = self.outside.copy()
-        for ends in (self.simplex.owner, self.simplex.head):
-            total += np.bincount(ends[used], flows[used], len(total))
-        return total[: self.m], total[self.m :]
+    def split(self, by_node: Floats) -> tuple[Floats, Floats]:
+        return by_node[: self.m], by_node[self.m :]
+
+    def flows(self) -> Flows:
+        arcs, nodes, cost, turnover = self.simplex.flows(self.first_lane)
+        outside = self.outside_cost
+        return Flows(arcs, nodes + self.outside, cost + outside, turnover + abs(outside))
+
+    def parts(self) -> tuple[Floats, Mask]:
+        """For each node, the excess of its part of the tree (NaN where the root takes it), and
+        whether that is more than rounding."""
+        excess, weight = self.simplex.parts()
+        return excess, np.abs(excess) > min(NOISE, self.form.tolerance) * weight
 
     def stranded(self) -> Stranded:
-        tops, excess, weight = self.simplex.stranded()
-        serious = np.abs(excess) > min(NOISE, self.form.tolerance) * weight
-        return Stranded(
-            excess[tops], tops < self.m + self.n, serious[tops],
-            float(excess[excess > 0].sum()), float(-excess[excess < 0].sum()),
-        )  # fmt: skip
+        surplus, deficit = self.simplex.stranded()
+        amount = surplus + deficit
+        serious = amount > 1e-6 * self.form.volume or (amount > 0 and self.parts()[1].any())
+        return Stranded(surplus, deficit, bool(serious))
 
     def prices(self) -> tuple[Floats, Floats]:
         """f and g, in three parts each."""
         return -self.simplex.prices[: self.m], self.simplex.prices[self.m : -1]
 
-    def lane_flows(self, flows: Floats) -> LaneList:
+    def lane_flows(self, flows: Flows) -> LaneList:
         """The listed lanes, with their flow and their place in the basis."""
         arcs = self.listed.values[0].astype(np.int64)
-        return self.listed.holding(flows[arcs], self.simplex.state[arcs].astype(np.float64))
+        return self.listed.holding(flows.arcs[arcs], self.simplex.state[arcs].astype(np.float64))
 
     def stretch_states(self) -> tuple[Floats, Floats]:
         states = np.full((self.m + self.n, 2), ABSENT)
-        states[self.nodes, self.kinds] = self.sign[self.nodes] * self.simplex.state[: self.first_lane]
-        return states[: self.m], states[self.m :]
+        states[self.nodes, self.kinds] = self.signs * self.simplex.state[: self.first_lane]
+        return self.split(states)
 
-    def shortage(self, flows: Floats) -> Floats:
+    def shortage(self, flows: Flows) -> Floats:
         short = np.zeros(self.m + self.n)
-        soft = np.flatnonzero(self.kinds == 0)
-        short[self.nodes[soft]] = self.sizes[soft] - np.abs(flows[soft])
-        return self.form.swap(short[: self.m], short[self.m :])[1]
+        soft = (self.kinds == 0).nonzero()[0]
+        short[self.nodes[soft]] = self.sizes[soft] - np.abs(flows.arcs[soft])
+        return self.form.swap(*self.split(short))[1]

@@ -1,41 +1,50 @@
 """Cheap prices, and the band of lanes that they leave undecided.
 
-The prices are GAS's, at a falling epsilon. As it falls, fewer lanes respond to price: the rest
-are all but empty or full. Once those few fit in a list of a fixed length for each node, one sweep
-draws them, and the rest of the way down runs on the list.
+The prices are GAS's, at a falling epsilon. While it is high, a sample of the rows gives them well
+enough. As it falls, fewer lanes respond to price: the rest are all but empty or full. Once those
+few fit in a list of a fixed length for each node, one sweep draws them, and the rest of the way
+down runs on the list.
+
+Nothing here affects the answer, only the work left for the simplex. The constants sit on a broad
+plateau of the benchmark's timings.
 """
 
 from __future__ import annotations
 
 import math
-import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._coupling import untied_cycles
 from .._form import Form
+from .._inputs import SMALLER_INPUT
 from .._laneset import LaneSet
 from .._lists import Floats, LaneList
+from .._machine import require_memory
 from .._plan import Plan, Rule
 from .._runner import Runner
-from .ascent import Ascent, K, Manner, Model, Nodes, State
+from .ascent import Ascent, Manner, Model, Nodes, State
 from .job import Job, dice, in_play
 from .start import first_prices
 
-DEBUG = K("DEBUG", 0)
 # A lane is listed for sure if it has 1 / SHARE of a node's responsive flow, and else by chance.
-SHARE = K("SHARE", 200)
+SHARE = 200
 # The list's length for each column and each row. Rows are the long side, and need fewer.
-PER_COLUMN, PER_ROW = K("BUDGET", 80), K("BROW", 4)
-VOICES = K('VOICES', 100)
-MANNER = Manner(balanced=True, accuracy=K("ACC", 0.1), effort=K("EFFORT", 40), widest=K("WIDE", 16), bold=True)
+PER_COLUMN, PER_ROW = 80, 4
+# The sample of rows is large enough for this many to weigh on each column's price.
+VOICES = 100
+# Prices are good enough to cool when the average column is this near its balance, in epsilons.
+NEAR = 0.4
+MANNER = Manner(balanced=True, accuracy=0.1, effort=40, widest=16, bold=True)
 
 
 @dataclass(frozen=True)
 class Band:
-    """Prices, their likely error, and the undecided lanes with cost, room and rank.
+    """Prices, their likely error, and the undecided lanes.
 
-    A lane of higher rank is likelier to be in the optimal basis.
+    Each lane has its cost, its room, whether to start it full, and a rank: the higher, the
+    likelier that it is in the optimal basis.
     """
 
     f: Floats
@@ -46,7 +55,7 @@ class Band:
 
 def response(size: Floats, margin: Floats, epsilon: float) -> Floats:
     """The slope of size * sigmoid(margin / epsilon)."""
-    t = np.exp(-np.minimum(np.abs(margin), 300 * epsilon) / epsilon)
+    t = np.exp(np.minimum(np.abs(margin), 300 * epsilon) / -epsilon)
     slope: Floats = size * t / (1 + t) ** 2
     return slope
 
@@ -56,21 +65,21 @@ class Screen:
         self.job, self.form = job, form
         # Cutting each lane's room to twice what its ends can move changes no optimum, and makes
         # every lane logistic, with a reduced cost near 0 when it is in use.
-        rows, columns = (
+        self.rows, columns = (
             Nodes(side.curves(finite=True), 2 * side.mass, dice(side.axis.count, k))
             for k, side in enumerate((form.rows, form.columns))
         )
         f, g = job.warm_prices(form) or first_prices(form)
-        prices = in_play(form.rows, f), in_play(form.columns, g)
-        model = Model(form.spread / K("TOP", 32), math.inf, form.volume, 1e-9, clip=True)
-        run = job.passes(form)
-        self.ascent = Ascent(run, rows, columns, model, MANNER, prices, form.traffic, self.observe)
-        self.ascent.coupled = True
+        model = Model(form.spread / 32, math.inf, form.volume, 1e-9, clip=True)
+        self.ascent = Ascent(
+            job.passes(form), self.rows, columns, model, MANNER,
+            (in_play(form.rows, f), in_play(form.columns, g)), form.traffic, self.observe,
+        )  # fmt: skip
+        self.ascent.coupled, self.ascent.values = True, 3
+        self.fraction = 1.0  # of the rows
 
     def observe(self, state: State) -> None:
         self.job.watch.record(state.imbalance / self.form.total, state.epsilon, self.job.tol)
-        if DEBUG:
-            print(f"    {time.perf_counter()%10:.3f} eps {state.epsilon:.2e} imb {state.imbalance/state.slope:.3f} err {state.error:.2f} {state.moves.min():.1f}@{state.moves.argmin()} {state.moves.max():.1f}@{state.moves.argmax()} sample {state.lanes.size} rad {self.ascent.radius:.1f}")
         self.job.watch.check_clock()
 
     def plan(self) -> Plan:
@@ -80,77 +89,106 @@ class Screen:
         return Plan(Rule.LOGISTIC, now.f, now.g, *masses, now.model.epsilon, self.form.volume)
 
     def band(self) -> Band:
-        whole = self.descend()
-        lanes, ascent = whole.lanes, self.ascent
-        rows, (_, weight, cost, room, _) = lanes.rows, lanes.values
-        size = np.minimum(room, np.minimum(ascent.rows.mass[rows], ascent.columns.mass[lanes.columns]))
-        state = self.finish(self.on_list(whole, size * weight))
+        state, tied = self.descend()
+        lanes = state.lanes
+        rows, columns, (_, weight, cost, room, flow) = lanes.rows, lanes.columns, lanes.values
+        size = np.minimum(room, np.minimum(self.rows.mass[rows], self.ascent.columns.mass[columns]))
+        if tied:
+            # Prices cannot choose among these lanes. Chance does, and gets the totals nearly right.
+            chances = dice(lanes.size, 4)
+            full = (chances * size * weight < flow).astype(np.float64)
+            lanes = lanes.holding(cost, room, full, size * (chances * 997 % 1))
+            return Band(state.rows.price, state.columns.price, state.epsilon, lanes)
 
+        state = self.finish(self.on_list(state, size * weight))
         f, g, epsilon = state.rows.price, state.columns.price, state.epsilon
-        margin = cost - f[rows] - g[lanes.columns]
-        least = np.minimum(state.rows.slope[rows], state.columns.slope[lanes.columns])
-        keep = response(size, margin, K("BAND", 3) * epsilon) > 0.02 * least
+        margin = cost - f[rows] - g[columns]
+        least = np.minimum(state.rows.slope[rows], state.columns.slope[columns])
+        keep = response(size, margin, 2.5 * epsilon) > 0.02 * least
         lanes = lanes.holding(cost, room, size, margin).where(keep)
         cost, room, size, margin = lanes.values
-        return Band(f, g, epsilon, lanes.holding(cost, room, response(size, margin, epsilon)))
+        full = (margin < 0).astype(np.float64)
+        return Band(f, g, epsilon, lanes.holding(cost, room, full, response(size, margin, epsilon)))
 
-    def descend(self) -> State:
-        """Cool on all lanes until those that respond fit in the list, and draw it."""
-        ascent, (m, n) = self.ascent, self.form.lanes.shape
-        budget = PER_COLUMN * n + PER_ROW * m
-        rows, fraction = ascent.rows, self.thin(ascent.rows, K("V0", 4) * VOICES * n / self.form.lanes.size)
-        ascent.balance_totals(1e-6 * self.form.volume)
-        while True:
+    def descend(self) -> tuple[State, bool]:
+        """Cool on all lanes until those that respond fit in the list, or prove to be tied.
+        Returns a sweep that drew them, and which of the two it was."""
+        ascent, form, (m, n) = self.ascent, self.form, self.form.lanes.shape
+        budget, step, tied = PER_COLUMN * n + PER_ROW * m, 3.0, False
+        self.thin(4 * VOICES * n / form.lanes.size)
+        ascent.balance_totals(1e-6 * form.volume)
+        for _ in range(60):
+            sweeps = ascent.rolls
             state = ascent.converge(self.is_near, steps=8)
             ascent.leap(state)
-            # Each sampled lane stands for `weight` like it.
-            slope, weight = state.lanes.values
-            copies = ascent.copies[state.lanes.rows]
-            excess = (copies * np.minimum(weight, SHARE / ascent.draws)).sum() / budget
-            squares = np.bincount(state.lanes.columns, slope * slope / weight, n)
-            voices = np.median(state.columns.slope[squares > 0] ** 2 / squares[squares > 0]) * ascent.responsive()
-            if DEBUG: print(f"  excess {excess:.2f} fraction {fraction:.3f} rows {(ascent.copies>0).mean():.3f} voices {voices:.0f}")
-            if excess > K("LISTAT", 1.3) and state.epsilon > 1e-9 * self.form.spread:
-                step = min(K("DCOOL", 3), 1.2 * excess)
-                if fraction < 1:
-                    fraction = self.thin(rows, fraction * max(1.0, step * VOICES / voices))
-                ascent.cool(state.epsilon / step)
+            sample, (slope, weight, cost) = state.lanes, state.lanes.values
+            stands_for = ascent.copies[sample.rows] * weight
+            excess = np.minimum(stands_for, ascent.copies[sample.rows] * (SHARE / ascent.draws))
+            excess = float(excess.sum()) / budget
+            noise = 1e-13 * float(np.abs(cost).max(initial=0))
+            tied = excess > 1.3 and sample.size > 2 * n and not untied_cycles(sample, cost, n, noise)
+            finest = state.epsilon < 10 * float(np.median(np.abs(cost))) * 1e-12 if sample.size else True
+            if excess <= 1.3 or tied or finest:
+                if self.fraction == 1 or (not tied and self.voices(state) > VOICES / 2):
+                    break
+                self.thin(1)
                 continue
-            if fraction < 1:
-                fraction = self.thin(rows, 1)
-                if voices < K("ENOUGH", 0.5) * VOICES: continue
-            # If cooling does not narrow the choice, the lanes are tied, and a sample will do.
-            share = SHARE if excess < 2 else 0.5 * budget / (m + n)
-            listed = ascent.sweep(ascent.draw(5, share))
-            if listed.error > max(1.5 * state.error, K("NEAR", 0.4)):
-                ascent.f, ascent.g = state.rows.price, state.columns.price
-                ascent.column_slope = state.columns.slope
-                ascent.leap(ascent.converge(lambda state: state.error < 0.1, steps=4), 0)
-                listed = ascent.sweep(ascent.draw(5, share))
-            return listed
+            # Where cooling changes nothing, the scale of the costs in play is still far below.
+            easy = ascent.rolls == sweeps + 1 and state.error < NEAR / 4
+            step = min(3 * step, 27) if easy else 3.0
+            fall = step if easy and excess > 2 else min(step, 1.2 * excess)
+            if self.fraction < 1:
+                self.thin(self.fraction * max(1.0, min(fall, 3) * VOICES / self.voices(state)))
+            ascent.cool(state.epsilon / fall)
+        self.thin(1)
 
-    def thin(self, rows: Nodes, fraction: float) -> float:
-        """Let a sample of the rows stand for all, heavy ones first. Returns the fraction."""
-        ascent = self.ascent
-        if fraction > K("MAXF", 0.5):
-            ascent.rows, ascent.copies = rows, np.ones(len(rows.mass))
+        if tied and form.limited:
+            # A vertex must fill or empty each tied lane, so the simplex needs them all.
+            count = float(stands_for.sum())
+            what = f"Choosing among {count:,.0f} limited lanes of equal cost"
+            require_memory(200 * count, what, f"Make their costs differ. {SMALLER_INPUT}")
+            return ascent.sweep(replace(ascent.draw(5, 1e3 * m), per_block=math.inf)), True
+        share = 12 if tied else SHARE if excess < 2 else 0.5 * budget / (m + n)
+        listed = ascent.sweep(ascent.draw(5, share))
+        if listed.error > max(1.5 * state.error, NEAR):  # the last leap went astray
+            ascent.f, ascent.g = state.rows.price, state.columns.price
+            ascent.column_slope = state.columns.slope
+            ascent.converge(lambda state: state.error < NEAR / 4, steps=4)
+            listed = ascent.sweep(ascent.draw(5, share))
+        return listed, tied
+
+    def voices(self, state: State) -> float:
+        """How many sampled rows weigh on a typical column. Full lanes add to the noise of a
+        sample, and not to the response, so they count against it."""
+        slope, weight, _ = state.lanes.values
+        squares = np.bincount(state.lanes.columns, slope * slope / weight, len(state.moves))
+        heard = squares > 0
+        if not heard.any():
             return 1.0
-        chance = np.minimum(1, rows.mass * (fraction / rows.mass.mean()))
-        copies = np.divide(1, chance, out=0 * chance, where=dice(len(chance), 3) < chance)
-        copies *= rows.mass.sum() / (copies * rows.mass).sum()
-        curves = rows.curves.copy()
-        curves[:, [0, 1, 3]] *= copies[:, None]
-        ascent.rows, ascent.copies = replace(rows, curves=curves), copies
-        return fraction
+        typical = np.median(state.columns.slope[heard] ** 2 / squares[heard])
+        return max(1.0, float(typical) * self.ascent.responsive())
+
+    def thin(self, fraction: float) -> None:
+        """Let a sample of the rows stand for all, with heavy rows the likeliest."""
+        ascent, mass = self.ascent, self.rows.mass
+        self.fraction, ascent.rows, ascent.copies = 1.0, self.rows, np.ones(len(mass))
+        chance = np.minimum(1, mass * (min(fraction, 1) / mass.mean()))
+        chosen = dice(len(chance), 3) < chance
+        if fraction <= 0.5 and chosen.any():
+            copies = np.divide(1, chance, out=0 * chance, where=chosen)
+            copies *= mass.sum() / (copies * mass).sum()
+            curves = self.rows.curves.copy()
+            curves[:, [0, 1, 3]] *= copies[:, None]
+            self.fraction, ascent.copies = fraction, copies
+            ascent.rows = replace(self.rows, curves=curves)
 
     def is_near(self, state: State) -> bool:
         """Whether the columns are close to balance one by one, and as groups too."""
-        if state.error > K("NEAR", 0.4):
+        if state.error > NEAR:
             return False
         move = np.sort(self.ascent.direction(state)[1])
-        tail = len(move) // 50
-        middle = move[len(move) // 2]
-        return bool(max(middle - move[tail], move[-1 - tail] - middle) <= K("FAR", 2))
+        tail, middle = len(move) // 50, move[len(move) // 2]
+        return bool(max(middle - move[tail], move[-1 - tail] - middle) <= 2)
 
     def on_list(self, state: State, room: Floats) -> Ascent:
         """The same problem on the drawn lanes alone. What they miss of each node's flow is held
@@ -171,23 +209,25 @@ class Screen:
             whole.model, replace(MANNER, stride=30), (whole.f, whole.g), whole.traffic,
             self.observe,
         )  # fmt: skip
-        reach = (K("BOX", 8) + np.abs(state.moves)) * state.epsilon
+        reach = (8 + np.abs(state.moves)) * state.epsilon
         part.box, part.coupled = (whole.g - reach, whole.g + reach), True
         part.column_slope = whole.column_slope
         return part
 
     def finish(self, part: Ascent) -> State:
-        """Cool on the list until little is left for the simplex to decide."""
+        """Cool on the list until few lanes respond beyond the one that each row needs."""
         m, n = self.form.lanes.shape
-        best = None
-        for _ in range(int(K("LAST", 7))):
-            state = part.converge(lambda state: state.error <= K("GOAL", 0.1), steps=K("STEPS", 4))
-            if best is not None and state.error > K("GIVEUP", 0.4):
+
+        def settle() -> State:
+            return part.converge(lambda state: state.error <= NEAR / 4, steps=4)
+
+        best = settle()
+        for _ in range(6):
+            if best.lanes.size <= 1.25 * m + 4 * n:
                 break
-            # Tied lanes stay undecided at any epsilon.
-            tied = best is not None and state.lanes.size > 0.98 * best.lanes.size and state.slope > 0.9 * best.slope and _ > 2
+            part.cool(best.epsilon / 2)
+            state = settle()
+            if state.error > NEAR:
+                break
             best = state
-            if tied or state.lanes.size <= K("FROW", 1.1) * m + K("FINAL", 3) * n:
-                break
-            part.cool(state.epsilon / K("COOL", 2))
-        return best or state
+        return best

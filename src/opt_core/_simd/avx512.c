@@ -1,4 +1,4 @@
-#define OC_FEATURES "avx512f"
+#define OC_FEATURES "avx512f,popcnt"
 #include "prelude.h"
 
 #ifdef OC_X86_64
@@ -46,6 +46,16 @@ INLINE vec vrecip(vec x) {
     vec r = _mm512_rcp14_pd(x);
     r = vfma(r, _mm512_fnmadd_pd(x, r, vset(1)), r);
     return vfma(r, _mm512_fnmadd_pd(x, r, vset(1)), r);
+}
+
+/* With no branch, which a few lanes in a hundred would mispredict. */
+#define OWN_APPEND
+INLINE ptrdiff_t append(unsigned bits, ptrdiff_t j, int32_t *found, ptrdiff_t count) {
+    __m512i places = _mm512_add_epi32(_mm512_set1_epi32((int)j),
+                                      _mm512_set_epi32(0, 0, 0, 0, 0, 0, 0, 0, 7, 6, 5, 4, 3, 2, 1, 0));
+    places = _mm512_mask_compress_epi32(places, (__mmask16)bits, places);
+    _mm256_storeu_si256((__m256i *)(found + count), _mm512_castsi512_si256(places));
+    return count + _mm_popcnt_u32(bits);
 }
 
 #include "kernels.h"

@@ -28,6 +28,7 @@
 INLINE mask is_open(vec cost, vec room) { return mand(vlt(cost, vset(INF)), vlt(vset(0), room)); }
 INLINE vec keep(mask m, vec x) { return vselect(m, x, vset(0)); }
 
+#ifndef OWN_APPEND
 /* Appends the positions of a mask's set bits. `found` has WIDTH entries to spare. */
 INLINE ptrdiff_t append(unsigned bits, ptrdiff_t j, int32_t *found, ptrdiff_t count) {
     int b;
@@ -38,6 +39,7 @@ INLINE ptrdiff_t append(unsigned bits, ptrdiff_t j, int32_t *found, ptrdiff_t co
         }
     return count;
 }
+#endif
 
 /* No fused multiply-add: a computed cost then equals the matrix that NumPy would build. */
 INLINE void distances_by(ptrdiff_t n, int metric, ptrdiff_t dim, const double *x, const double *y,
@@ -150,9 +152,10 @@ KERNEL void weigh(const oc_priced *row, const oc_law *law, double *top, double *
     }
 }
 
-KERNEL void spread(ptrdiff_t n, const double *top, const double *bottom, double s, double *flow,
-                   double *slope, double *out) {
+INLINE ptrdiff_t spread_by(int drawing, ptrdiff_t n, const double *top, const double *bottom,
+                           double s, double *flow, double *slope, oc_lottery draw, double *out) {
     vec flows = vset(0), slopes = vset(0);
+    ptrdiff_t count = 0;
     EACH(n, {
         LANE_AT(s);
         vec rise = vmul(lane, rest);
@@ -160,24 +163,23 @@ KERNEL void spread(ptrdiff_t n, const double *top, const double *bottom, double 
         slopes = vadd(slopes, rise);
         ADD_TO(flow, lane);
         ADD_TO(slope, rise);
+        if (drawing) {
+            vec chance = vmul(rise, vmax(vset(draw.rate), GET(draw.column_rate, 0)));
+            vec roll = vadd(vset(draw.dice), GET(draw.column_dice, 0));
+            roll = vselect(vlt(roll, vset(1)), roll, vsub(roll, vset(1)));
+            count = append(mbits(vlt(roll, chance)), j, draw.drawn, count);
+        }
     });
     out[0] = vsum(flows);
     out[1] = vsum(slopes);
+    return count;
 }
 
-KERNEL ptrdiff_t draw(ptrdiff_t n, const double *top, const double *bottom, double s, double rate,
-                      const double *column_rate, double dice, const double *column_dice,
-                      int32_t *drawn) {
-    ptrdiff_t count = 0;
-    EACH(n, {
-        /* chance > random, with both sides times (1 + s * bottom)^2 to spare the division */
-        vec whole = vfma(vset(s), GET(bottom, 0), vset(1));
-        vec chance = vmul(vmul(vset(s), GET(top, 0)), vmax(vset(rate), GET(column_rate, 0)));
-        vec roll = vadd(vset(dice), GET(column_dice, 0));
-        roll = vselect(vlt(roll, vset(1)), roll, vsub(roll, vset(1)));
-        count = append(mbits(vlt(vmul(vmul(roll, whole), whole), chance)), j, drawn, count);
-    });
-    return count;
+KERNEL ptrdiff_t spread(ptrdiff_t n, const double *top, const double *bottom, double s,
+                        double *flow, double *slope, const oc_lottery *lottery, double *out) {
+    const oc_lottery none = {0, 0, NULL, NULL, NULL};
+    if (lottery) return spread_by(1, n, top, bottom, s, flow, slope, *lottery, out);
+    return spread_by(0, n, top, bottom, s, flow, slope, none, out);
 }
 
 KERNEL void exponents(const oc_priced *given, double inverse_epsilon, double *logs) {
@@ -279,6 +281,6 @@ KERNEL ptrdiff_t misplaced(const oc_priced *given, double margin, const double *
 }
 
 const oc_kernels TABLE = {
-    NAME, distances, times, survey, weigh, reweigh, spread, draw, exponents, clip_logs, exps,
+    NAME, distances, times, survey, weigh, reweigh, spread, exponents, clip_logs, exps,
     add_times, tally, least, cheap, misplaced,
 };

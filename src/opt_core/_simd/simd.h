@@ -40,6 +40,14 @@ typedef struct {
     int clip;
 } oc_law;
 
+/* Draws each lane with chance min(1, the derivative of its flow * max(rate, column_rate)), using
+ * the fractional part of dice + column_dice as the random number, and lists it in `drawn`. */
+typedef struct {
+    double rate, dice;
+    const double *column_rate, *column_dice;
+    int32_t *drawn;
+} oc_lottery;
+
 typedef struct {
     const char *name;
 
@@ -61,14 +69,10 @@ typedef struct {
                   double *out);
     /* The same two totals at another s, with no new exponentials. */
     void (*reweigh)(ptrdiff_t n, const double *top, const double *bottom, double s, double *out);
-    /* As reweigh, and adds each lane's flow and derivative to `flow` and `slope`. */
-    void (*spread)(ptrdiff_t n, const double *top, const double *bottom, double s, double *flow,
-                   double *slope, double *out);
-    /* Draws each lane with chance min(1, its derivative * max(rate, column_rate)), using
-     * frac(dice + column_dice) as the random number. Returns how many it wrote to `drawn`. */
-    ptrdiff_t (*draw)(ptrdiff_t n, const double *top, const double *bottom, double s, double rate,
-                      const double *column_rate, double dice, const double *column_dice,
-                      int32_t *drawn);
+    /* As reweigh, and adds each lane's flow and derivative to `flow` and `slope`. Returns how
+     * many lanes it drew, if `lottery` is not NULL. */
+    ptrdiff_t (*spread)(ptrdiff_t n, const double *top, const double *bottom, double s,
+                        double *flow, double *slope, const oc_lottery *lottery, double *out);
 
     /* logs = -reduced cost / epsilon, and -inf where the lane is closed. */
     void (*exponents)(const oc_priced *row, double inverse_epsilon, double *logs);

@@ -1,0 +1,185 @@
+"""The simplex on a band of lanes, and the passes that price all the others.
+
+Lanes outside the band are held empty or full, by the sign of their reduced cost at fixed reference
+prices. A pass at the simplex's prices finds those on the wrong side, which join the band. A pass
+that finds none is the proof. Poor first prices cost more rounds and nothing else.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _pricing
+from .._errors import InputError
+from .._feasibility import proof, shortfall
+from .._form import Form
+from .._lists import Floats, Ints, LaneList
+from .._plan import Plan, Rule
+from .._result import Status
+from .job import Job, Outcome, appraise, dice, in_play, price_idle_nodes
+from .master import Flows, Master, Stranded
+
+# The penalty on stranded flow starts at the prices' likely error and rises by this factor. A low
+# penalty keeps the tree in small parts near the first prices, where pivots are cheap.
+GROWTH = 4.0
+
+
+class Rounds:
+    def __init__(
+        self, job: Job, form: Form, prices: tuple[Floats, Floats],
+        reference: tuple[Floats, Floats], error: float,
+    ) -> None:  # fmt: skip
+        self.job, self.form, self.run = job, form, job.passes(form)
+        self.master = Master(form, *prices, job.watch)
+        f0 = reference[0] if form.limited else np.full_like(reference[0], -math.inf)
+        self.reference = in_play(form.rows, f0), in_play(form.columns, reference[1])
+        self.limited = bool(self.reference[0].max() > -math.inf)
+        self.dice = dice(len(f0), 2)
+        self.step = error  # the next rise of the penalty
+        self.trust = 64 * error  # how far that may grow before all lanes are priced again
+        self.keep = 12  # lanes that one row may add in a round
+
+    def start(self, candidates: Ints) -> None:
+        if self.limited:
+            self.price(keep=0)
+        self.master.build(candidates)
+
+    def price(self, keep: int) -> LaneList:
+        """One pass: notes the flow outside the band, and gives the lanes that should join it."""
+        master, form = self.master, self.form
+        f, g = master.prices()
+        output = self.run(
+            _pricing.price, f, self.reference[0], form.rows.mass, self.dice, master.listed, g=g,
+            g0=self.reference[1], column_mass=form.columns.mass, goal=master.simplex.goal,
+            keep=keep, limited=self.limited,
+        )  # fmt: skip
+        if self.limited:
+            master.outside = np.concatenate([output.rows[0], output.sums[0]])
+            master.outside_cost = float(output.rows[1].sum())
+        return output.lanes
+
+    def solve_band(self, stranded: Stranded) -> Stranded:
+        """Pivot, and raise the penalty while flow is stranded and the band can be trusted."""
+        master = self.master
+        while True:
+            if stranded.serious:
+                master.simplex.penalise(self.step)
+                self.step *= GROWTH
+            master.pivot()
+            stranded = master.stranded()
+            if not stranded.serious or self.step > self.trust:
+                break
+        pivots = master.simplex.pivots
+        master.refine()
+        stranded = stranded if master.simplex.pivots == pivots else master.stranded()
+        self.job.watch.record(stranded.amount / self.form.total, None, self.job.tol)
+        return stranded
+
+    def optimise(self, *, until_feasible: bool = False, most_lanes: float = math.inf) -> bool:
+        """Go round until the plan is proved. False if the band outgrows `most_lanes` first."""
+        master, stranded = self.master, self.master.stranded()
+        rounds = idle = polished = 0
+        while master.listed.size <= most_lanes:
+            before, pivots = stranded.amount, master.simplex.pivots
+            stranded = self.solve_band(stranded)
+            if until_feasible and not stranded.serious:
+                return True
+            found = self.price(self.keep)
+            rounds += 1
+            stalled = stranded.amount > 0.9 * before and (rounds > 3 or not found.size)
+            if stranded.serious and stalled and self.beyond_help(stranded) and not found.size:
+                master.polish()
+                return True
+            if found.size:
+                master.admit(found)
+                self.keep *= 2 if rounds % 4 == 0 else 1
+            elif not stranded.serious:
+                master.polish()
+                stranded, polished = master.stranded(), polished + 1
+                if not stranded.serious or (polished > 2 and self.is_feasible(stranded)):
+                    return True
+            if stranded.serious:
+                # If nothing has moved, only a lane far dearer than the rest can help.
+                idle = 0 if found.size or master.simplex.pivots > pivots else idle + 1
+                if self.step > 1e303:
+                    raise InputError("every plan must use a lane whose cost overflows float64")
+                self.step = min(self.step * GROWTH**idle, 1e304)
+                self.trust = max(GROWTH * self.trust, self.step)
+            self.job.watch.check_clock()
+        return False
+
+    def is_feasible(self, stranded: Stranded) -> bool:
+        return stranded.amount <= self.form.allowed_violation
+
+    def beyond_help(self, stranded: Stranded) -> bool:
+        """Whether no plan can place the stranded flow. If it is more than rounding, raises.
+
+        The nodes that hang on artificial arcs only suggest a group. A pass over all lanes then
+        adds up what can reach it, so the verdict does not rest on the simplex.
+        """
+        form, m = self.form, self.master.m
+        excess, serious = self.master.parts()
+        cases = [
+            (form.columns, slice(m, None), excess < 0, stranded.deficit),
+            (form.rows, slice(0, m), excess >= 0, stranded.surplus),
+        ]
+        explained = True
+        for side, nodes, hanging, amount in form.swap(*cases):
+            if not (hanging & serious).any():
+                continue
+            # The parts that hold the flow make the clearest proof, if they suffice.
+            for members in (hanging & serious, hanging):
+                group = members[nodes] & (side.need > 0)
+                need = float((side.need + side.forced)[group].sum())
+                missing, _ = shortfall(form, self.run, side is form.targets, group)
+                if group.any() and missing >= 0.999999 * amount - 1e-13 * form.volume:
+                    if missing > form.tolerance * need or not self.is_feasible(stranded):
+                        if missing <= 0:
+                            continue
+                        raise proof(form, self.run, side is form.targets, group)
+                    break
+            else:
+                explained = False
+        return explained
+
+    def plan(self, flows: Flows) -> Plan:
+        unbounded = np.full(self.master.n, math.inf)
+        listed = self.master.lane_flows(flows)
+        return Plan(Rule.VERTEX, *self.reference, self.form.rows.mass, unbounded, listed=listed)
+
+    def unfinished(self, status: Status) -> Outcome:
+        master, form = self.master, self.form
+        master.simplex.settle()
+        f, g = master.prices()
+        prices = in_play(form.rows, f[:, 0]), in_play(form.columns, g[:, 0])
+        outcome = appraise(self.job, form, status, self.plan(master.flows()), *prices)
+        return replace(outcome, basis=master.stretch_states())
+
+    def proved(self) -> Outcome:
+        master, form = self.master, self.form
+        flows, (f, g) = master.flows(), master.prices()
+        row_flow, column_flow = master.split(flows.nodes)
+        if not master.first_lane:
+            # With all totals fixed, only f + g is determined: the middle source gets price 0.
+            sources, _ = form.swap(f, g)
+            shift = sources[np.argsort(sources[:, 0], kind="stable")[len(sources) // 2]]
+            down, up = form.swap(-shift, shift)
+            f, g = _pricing.add_precisely(f, *down), _pricing.add_precisely(g, *up)
+        if not flows.nodes.all():
+            idle = row_flow == 0, column_flow == 0
+            first = price_idle_nodes(form, self.job.runner(form.lanes), f[:, 0], g[:, 0], idle)
+            f, g = (
+                np.where(mask[:, None], new[:, None] * [1, 0, 0], old)
+                for mask, new, old in zip(idle, first, (f, g), strict=True)
+            )
+        return Outcome(
+            form, Status.OPTIMAL, self.plan(flows), f[:, 0], g[:, 0], row_flow, column_flow,
+            flows.cost, master.shortage(flows),
+            # No reduced cost is wrong by more than the goal, and two plans differ by at most
+            # twice the volume, on lanes and again on stretches.
+            excess=4 * master.simplex.goal * form.volume,
+            turnover=flows.turnover, tails=(f[:, 1:], g[:, 1:]), basis=master.stretch_states(),
+        )  # fmt: skip
