@@ -108,7 +108,9 @@ def us_power(seed: int) -> Arguments:
 
     def columns(name: str, *wanted: str) -> Any:
         with (DATA / "us_power" / name).open(encoding="utf-8") as file:
-            return np.array([[row[k] or "nan" for k in wanted] for row in csv.DictReader(file)], float)
+            return np.array(
+                [[row[k] or "nan" for k in wanted] for row in csv.DictReader(file)], float
+            )
 
     plants = columns("database_USA.csv", "latitude", "longitude", "capacity_mw")
     plants = plants[np.isfinite(plants).all(axis=1) & (plants[:, 2] > 0)]
@@ -129,7 +131,9 @@ def as_shuffled_matrices(arguments: Arguments, seed: int) -> Arguments:
     result = {}
     for name, value in arguments.items():
         if isinstance(value, oc.PointCost):
-            value = oc.PointCost(value.x[rows], value.y[columns], value.metric, value.scale).toarray()
+            value = oc.PointCost(
+                value.x[rows], value.y[columns], value.metric, value.scale
+            ).toarray()
         elif isinstance(value, oc.Outer):
             value = np.outer(value.a[rows], value.b[columns])
         elif np.ndim(value) == 2:

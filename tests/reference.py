@@ -52,7 +52,7 @@ class Model:
 
     @classmethod
     def of(cls, problem):
-        names = "production_min production_max production_cost lane_min lane_max".split()
+        names = ["production_min", "production_max", "production_cost", "lane_min", "lane_max"]
         given = {name: getattr(problem, name) for name in [*names, "demand_max", "shortage_cost"]}
         return cls(problem.cost, problem.demand, **given)
 
@@ -105,7 +105,9 @@ class Model:
         assert self.violation(plan, result.shortage) <= dust
         np.testing.assert_allclose(plan.sum(axis=1), result.production, rtol=0, atol=dust)
         np.testing.assert_allclose(plan.sum(axis=0), result.delivered, rtol=0, atol=dust)
-        assert result.cost == pytest.approx(self.cost_of(plan, result.shortage), 1e-9, 1e5 * small * dust)
+        assert result.cost == pytest.approx(
+            self.cost_of(plan, result.shortage), 1e-9, 1e5 * small * dust
+        )
 
         reduced = self.cost + (self.unit - u)[:, None] - v
         assert (reduced[plan < self.high - dust] >= -small).all()

@@ -130,17 +130,21 @@ def test_permuting_scaling_and_shifting(seed):
     i, j = rng.permutation(model.m), rng.permutation(model.n)
     price, mass = 10.0 ** rng.integers(-15, 13, 2)
     by_source = rng.integers(-100, 100, model.m)
-    problem = oc.Problem(
-        price * (model.cost + by_source[:, None])[i][:, j],
-        mass * model.demand[j],
-        demand_max=mass * model.demand_max[j],
-        shortage_cost=price * model.penalty[j],
-        production_min=mass * model.least[i],
-        production_max=mass * model.most[i],
-        production_cost=price * (model.unit - by_source)[i],
-        lane_min=mass * model.low[i][:, j],
-        lane_max=mass * model.high[i][:, j],
-    ) if np.isfinite(model.demand_max).all() else None  # fmt: skip
+    problem = (
+        oc.Problem(
+            price * (model.cost + by_source[:, None])[i][:, j],
+            mass * model.demand[j],
+            demand_max=mass * model.demand_max[j],
+            shortage_cost=price * model.penalty[j],
+            production_min=mass * model.least[i],
+            production_max=mass * model.most[i],
+            production_cost=price * (model.unit - by_source)[i],
+            lane_min=mass * model.low[i][:, j],
+            lane_max=mass * model.high[i][:, j],
+        )
+        if np.isfinite(model.demand_max).all()
+        else None
+    )
     if problem is not None:
         result = oc.solve(problem)
         assert result.cost / price / mass == pytest.approx(base.cost, rel=1e-9, abs=1e-9)

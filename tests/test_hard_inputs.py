@@ -173,7 +173,9 @@ def test_totals_that_differ_by_float32_rounding(seed, narrow, method):
 def test_groups_that_differ_by_rounding(solve):
     cost = [[1, 2, np.inf], [np.inf, np.inf, 3]]
     assert 0.1 + 0.2 > 0.3
-    assert solve(cost=cost, demand=[0.1, 0.2, 1], production_max=[0.3, 5]).cost == pytest.approx(3.5)
+    assert solve(cost=cost, demand=[0.1, 0.2, 1], production_max=[0.3, 5]).cost == pytest.approx(
+        3.5
+    )
     problem = oc.Problem(np.ones((5, 1)), [13], lane_max=np.float32(2.6))
     assert oc.solve(problem).cost == pytest.approx(13)
 

@@ -1,5 +1,7 @@
 """pandas inputs are matched by label, never by position in silence."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,16 +16,27 @@ DEMAND = pd.Series({"y": 20, "x": 10})
 def test_every_argument_follows_the_cost():
     sources, turned = pd.Series({"b": 2, "a": 1}), COST.iloc[::-1, ::-1]
     problem = oc.Problem(
-        COST, DEMAND, production_min=sources, production_max=50 * sources,
-        production_cost=-sources, demand_max=2 * DEMAND, shortage_cost=3 * DEMAND,
-        lane_min=turned / 10, lane_max=turned * 10,
-    )  # fmt: skip
+        COST,
+        DEMAND,
+        production_min=sources,
+        production_max=50 * sources,
+        production_cost=-sources,
+        demand_max=2 * DEMAND,
+        shortage_cost=3 * DEMAND,
+        lane_min=turned / 10,
+        lane_max=turned * 10,
+    )
     assert (problem.sources, problem.targets) == (("a", "b"), ("x", "y"))
     for name, expected in {
-        "production_min": [1, 2], "production_max": [50, 100], "production_cost": [-1, -2],
-        "demand": [10, 20], "demand_max": [20, 40], "shortage_cost": [30, 60],
-        "lane_min": COST / 10, "lane_max": COST * 10,
-    }.items():  # fmt: skip
+        "production_min": [1, 2],
+        "production_max": [50, 100],
+        "production_cost": [-1, -2],
+        "demand": [10, 20],
+        "demand_max": [20, 40],
+        "shortage_cost": [30, 60],
+        "lane_min": COST / 10,
+        "lane_max": COST * 10,
+    }.items():
         assert_array_equal(getattr(problem, name), expected, name)
 
 
@@ -74,3 +87,19 @@ def test_labels_of_several_levels():
 def test_mismatches(changes, message):
     with pytest.raises(oc.InputError, match=message):
         oc.Problem(**{"cost": COST, "demand": DEMAND} | changes)
+
+
+def test_labels_inside_a_point_cost_and_an_outer_bound():
+    places = pd.DataFrame({"x": [0.0, 9.0]}, ["near", "far"])
+    cost = pickle.loads(pickle.dumps(oc.PointCost(places, [[0]])))
+    problem = oc.Problem(
+        cost,
+        [3],
+        production_max=pd.Series({"far": 5, "near": 2}),
+        lane_max=oc.Outer(pd.Series({"far": 9, "near": 1}), [1]),
+    )
+    assert problem.sources == ("near", "far")
+    assert oc.solve(problem).production.tolist() == [1, 2]
+    assert oc.solve(oc.Problem(cost, [3], sources=["far", "near"])).production.tolist() == [0, 3]
+    with pytest.raises(oc.InputError, match=r"cost\.x has no label 'other'"):
+        oc.Problem(cost, [3], sources=["near", "other"])

@@ -103,7 +103,9 @@ def test_a_forked_pool_after_a_threaded_solve(python):
 
 
 @posix
-@pytest.mark.parametrize(("method", "inside"), [("exact", "pivot"), ("gas2", "sweep"), ("ibp", "round")])
+@pytest.mark.parametrize(
+    ("method", "inside"), [("exact", "pivot"), ("gas2", "sweep"), ("ibp", "round")]
+)
 def test_ctrl_c_stops_a_solve_and_leaks_nothing(python, method, inside):
     """A timer sends SIGINT once it finds the solver in the named function."""
     output = python(f"""

@@ -66,9 +66,14 @@ def minimise(model, start, penalty):
     ]
     bounds = np.column_stack([model.low.ravel(), model.high.ravel()])
     answer = minimize(
-        objective, start.ravel(), method="SLSQP", jac="3-point", bounds=bounds,
-        constraints=constraints, options={"ftol": 1e-14, "maxiter": 500},
-    )  # fmt: skip
+        objective,
+        start.ravel(),
+        method="SLSQP",
+        jac="3-point",
+        bounds=bounds,
+        constraints=constraints,
+        options={"ftol": 1e-14, "maxiter": 500},
+    )
     return answer.x.reshape(start.shape)
 
 
@@ -213,15 +218,20 @@ def test_a_tiny_epsilon_on_larger_problems(problem, method):
 
 @pytest.mark.parametrize("method", REGULARISED)
 @pytest.mark.parametrize(("price", "mass"), [(1e-12, 1e12), (1e9, 1e-15)])
-@pytest.mark.parametrize("lane_max", [np.inf, 0.4, np.where(np.eye(8, 9), np.inf, 0.4)], ids=np.ndim)
+@pytest.mark.parametrize(
+    "lane_max", [np.inf, 0.4, np.where(np.eye(8, 9), np.inf, 0.4)], ids=np.ndim
+)
 def test_units_do_not_matter(method, price, mass, lane_max):
     model = Model(**plane(8, 9, lane_max=lane_max))
 
     def solve(price, mass):
         problem = oc.Problem(
-            price * model.cost, mass * model.demand, production_cost=price * model.unit,
-            production_max=mass * model.most, lane_max=mass * model.high,
-        )  # fmt: skip
+            price * model.cost,
+            mass * model.demand,
+            production_cost=price * model.unit,
+            production_max=mass * model.most,
+            lane_max=mass * model.high,
+        )
         return oc.solve(problem, method, epsilon=0.02 * price, tol=1e-9).plan / mass
 
     np.testing.assert_allclose(solve(price, mass), solve(1, 1), atol=1e-7)

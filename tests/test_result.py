@@ -63,7 +63,8 @@ def test_a_result_is_frozen_and_picklable(result):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
-    ("limit", "status"), [({"max_iter": 3}, "iteration_limit"), ({"time_limit": 1e-9}, "time_limit")]
+    ("limit", "status"),
+    [({"max_iter": 3}, "iteration_limit"), ({"time_limit": 1e-9}, "time_limit")],
 )
 @pytest.mark.parametrize("size", [30, 500])
 def test_a_limit_gives_its_status_a_warning_and_honest_figures(method, limit, status, size):

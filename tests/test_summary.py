@@ -9,10 +9,15 @@ import opt_core as oc
 
 def solved(sources=("Mine", "Dear", "Shut")):
     problem = oc.Problem(
-        [[1, 2], [9, 12], [20, 20]], [5000, 4000], production_min=[0, 500, 0],
-        production_max=[6000, 900, 900], production_cost=[0.5, 0, 0], shortage_cost=[8, 7],
-        sources=sources, targets=["X", "Y"],
-    )  # fmt: skip
+        [[1, 2], [9, 12], [20, 20]],
+        [5000, 4000],
+        production_min=[0, 500, 0],
+        production_max=[6000, 900, 900],
+        production_cost=[0.5, 0, 0],
+        shortage_cost=[8, 7],
+        sources=sources,
+        targets=["X", "Y"],
+    )
     return oc.solve(problem)
 
 

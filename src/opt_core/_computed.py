@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._errors import InputError
 from ._inputs import check_range, read_only, real_array, reject, show
+from ._labels import index_of
 from ._lists import Floats
 
 METRICS = ("sqeuclidean", "euclidean", "cityblock", "haversine")  # in the order of simd.h
@@ -44,6 +45,8 @@ class PointCost:
     y: Floats
     metric: str
     scale: float
+    _parts: ClassVar = "x", "y"
+    _labels = None, None  # pandas labels, by which `Problem` lines the parts up
 
     def __init__(
         self, x: ArrayLike, y: ArrayLike, metric: str = "sqeuclidean", scale: float = 1.0
@@ -65,6 +68,7 @@ class PointCost:
                 f"coordinates up to {show(extent)} with scale {show(float(factor))} overflow"
             )
         vars(self).update(x=sources, y=targets, metric=metric, scale=float(factor))
+        vars(self).update(_labels=(index_of(x), index_of(y)))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -76,8 +80,11 @@ class PointCost:
 
         return LaneSet(self.shape, Points.of(self)).matrix("cost")
 
+    def _reordered(self, rows: Any, columns: Any) -> PointCost:
+        return PointCost(self.x[rows], self.y[columns], self.metric, self.scale)
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.x, self.y, self.metric, self.scale)
+        return type(self), (self.x, self.y, self.metric, self.scale), {"_labels": self._labels}
 
     def __repr__(self) -> str:
         m, n = self.shape
@@ -99,8 +106,7 @@ def _points(name: str, value: ArrayLike, metric: str) -> Floats:
         outside = np.abs(points) > [90, 360]
         reason = "latitude comes first and lies within ±90 degrees, longitude within ±360"
         reject(name, points, outside, reason)
-    copy: Floats = read_only(points.copy())
-    return copy
+    return read_only(points.copy())
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -124,6 +130,8 @@ class Outer:
 
     a: Floats
     b: Floats
+    _parts: ClassVar = "a", "b"
+    _labels = None, None
 
     def __init__(self, a: ArrayLike, b: ArrayLike) -> None:
         factors = {"a": real_array("a", a), "b": real_array("b", b)}
@@ -132,6 +140,7 @@ class Outer:
                 raise InputError(f"{name} has shape {values.shape}, but Outer takes two vectors")
             check_range(name, values, negative=False, infinite=True)
             vars(self)[name] = read_only(values.copy())
+        vars(self).update(_labels=(index_of(a), index_of(b)))
         for name, other in ("ab", "ba"):
             if (factors[other] == 0).any():
                 reason = f"{other} holds a 0, and their product is undefined"
@@ -147,8 +156,11 @@ class Outer:
 
         return LaneSet(self.shape, 0.0, high=Factors(self.a, self.b)).matrix("high")
 
+    def _reordered(self, rows: Any, columns: Any) -> Outer:
+        return Outer(self.a[rows], self.b[columns])
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.a, self.b)
+        return type(self), (self.a, self.b), {"_labels": self._labels}
 
     def __repr__(self) -> str:
         return f"Outer({len(self.a)} x {len(self.b)})"

@@ -5,7 +5,6 @@ sample of the lanes stands in for it. Rows are eliminated, and conjugate gradien
 columns. The gradient is exact, so the sample changes the speed of convergence but not its limit.
 """
 
-from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
 
 from ._buffers cimport doubles, int32s, int64s
@@ -159,41 +158,3 @@ cdef class Coupling:
                 pull -= self.weights[k] * self.x[self.columns[k]]
             move[i] = pull * self.compliance[i]
         return result, self.vectors[0]
-
-
-cdef inline int64_t top_of(int64_t* above, double* offset, int64_t v) noexcept nogil:
-    """The top of v's tree. Shortens the path, so that `offset` is relative to `above`."""
-    cdef int64_t top = v, step
-    cdef double total = 0, own
-    while above[top] != top:
-        total, top = total + offset[top], above[top]
-    while above[v] != top:
-        step, own = above[v], offset[v]
-        above[v], offset[v] = top, total
-        v, total = step, total - own
-    return top
-
-
-def untied_cycles(sample, costs, Py_ssize_t n, double tolerance):
-    """How many of the sampled lanes close a cycle whose costs do not cancel. If none do, the
-    costs are a sum of a row's term and a column's, and every plan on them costs the same."""
-    cdef Py_ssize_t i, k, j, m = len(sample.indptr) - 1, count = 0
-    cdef const int64_t* indptr = int64s(sample.indptr, m + 1)
-    cdef const int32_t* columns = int32s(sample.columns, sample.size)
-    cdef const double* cost = doubles(costs, sample.size)
-    forest = np.arange(m + n, dtype=np.int64), np.zeros(m + n)
-    cdef int64_t* above = int64s(forest[0], m + n)
-    cdef double* offset = doubles(forest[1], m + n)
-    cdef int64_t a, b
-    cdef double excess
-    with nogil:
-        for i in range(m):
-            for k in range(indptr[i], indptr[i + 1]):
-                j = m + columns[k]
-                a, b = top_of(above, offset, i), top_of(above, offset, j)
-                excess = cost[k] + offset[i] - offset[j]
-                if a != b:
-                    above[a], offset[a] = b, -excess
-                elif fabs(excess) > tolerance:
-                    count += 1
-    return count

@@ -30,13 +30,23 @@ def standard_form(
     demand_max = demand if given["demand_max"] is None else given["demand_max"]
     penalty = np.full(n, math.inf) if given["shortage_cost"] is None else given["shortage_cost"]
     sources = _side(
-        source_axis, given["production_min"], given["production_max"], given["production_cost"],
-        np.full(m, math.inf), network.source_forced, network.source_room,
-    )  # fmt: skip
+        source_axis,
+        given["production_min"],
+        given["production_max"],
+        given["production_cost"],
+        np.full(m, math.inf),
+        network.source_forced,
+        network.source_room,
+    )
     targets = _side(
-        target_axis, demand, demand_max, np.zeros(n), penalty, network.target_forced,
+        target_axis,
+        demand,
+        demand_max,
+        np.zeros(n),
+        penalty,
+        network.target_forced,
         network.target_room,
-    )  # fmt: skip
+    )
     form = Form(network, sources, targets, math.inf, float(demand.sum()), tolerance)
     run = Runner(network.lanes, thread_count())
 
@@ -66,9 +76,14 @@ def _total(values: Floats) -> float:
 
 
 def _side(
-    axis: Axis, low: Floats, high: Floats, unit: Floats, penalty: Floats, forced: Floats,
+    axis: Axis,
+    low: Floats,
+    high: Floats,
+    unit: Floats,
+    penalty: Floats,
+    forced: Floats,
     room: Floats,
-) -> Side:  # fmt: skip
+) -> Side:
     high = high - forced
     return Side(axis, low - forced, high, unit, penalty, forced, np.clip(high, 0, room))
 
@@ -109,9 +124,11 @@ def _volume(run: Runner, network: Network, sources: Side, targets: Side) -> floa
         if min(due, most) == math.inf:
             i = int(gainful.rows[0].argmax())
             row = Runner(network.lanes[i : i + 1], 1)(
-                _survey.reach, np.full(1, math.inf), -sources.unit[i : i + 1],
+                _survey.reach,
+                np.full(1, math.inf),
+                -sources.unit[i : i + 1],
                 column_limit=targets.mass,
-            )  # fmt: skip
+            )
             j = int(row.sums[0].argmax())
             raise InputError(
                 f"the cost has no minimum: cost[{i}, {j}] + production_cost[{i}] is negative, and "
@@ -148,7 +165,7 @@ def shortfall(form: Form, run: Runner, at_targets: bool, group: Mask) -> tuple[f
     output = run(_survey.reach, rows, np.full(len(rows), math.inf), column_limit=columns)
     reach = output.sums[0] if as_rows else output.rows[0]
     most = np.minimum(reach, np.maximum(other.high, 0))
-    return float(side.need[group].sum() - most.sum()), reach > 0
+    return float(side.need[group].sum() - _total(most)), reach > 0
 
 
 def proof(form: Form, run: Runner, at_targets: bool, group: Mask) -> InfeasibleError:

@@ -140,12 +140,14 @@ class Form:
         columns = self.columns
         spare = np.maximum(columns.mass - columns.due, 0)
         lacking = max(self.rows.due.sum() - columns.due.sum(), 0.01 * self.volume)
-        return np.minimum(columns.due, columns.mass) + spare * min(1.0, lacking / (spare.sum() or 1))
+        return np.minimum(columns.due, columns.mass) + spare * min(
+            1.0, lacking / (spare.sum() or 1)
+        )
 
     @cached_property
     def limited(self) -> bool:
         """Whether the limit of any lane can bind."""
-        return self.network.narrowest < min(self.sources.mass.max(), self.targets.mass.max())
+        return bool(self.network.narrowest < min(self.sources.mass.max(), self.targets.mass.max()))
 
     @cached_property
     def fixed_cost(self) -> float:

@@ -209,7 +209,8 @@ cdef void sweep_block(
             # Wrong column rates could list every lane: past its allowance a block ignores them.
             rates = job.column_rate if work.found[block].count <= job.allowance else job.no_rate
             lottery = Lottery(
-                job.draws / out[1], job.dice[i], along(&row, rates, worker.space[6]),
+                job.draws / out[1], 1e6 * (1 + job.dice[i]),
+                along(&row, rates, worker.space[6]),
                 along(&row, job.column_dice, worker.space[7]), worker.picks,
             )
         count = kernels().spread(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from ._lists import Floats, Mask
 from ._machine import require_memory
 
 SMALLER_INPUT = "Use oc.PointCost and oc.Outer, which are never stored, or sparse lanes."
+
+Array = TypeVar("Array", bound="np.ndarray[Any, Any]")
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ def _not_a_number(name: str, place: tuple[int, ...], item: object) -> NoReturn:
     raise InputError(f"{name}{list(place) if place else ''} is {shown}, which is not a real number")
 
 
-def read_only(array: Any) -> Any:
+def read_only(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
@@ -109,8 +111,7 @@ def node_values(
             f"{'s' * (axis.count != 1)}: it must have shape ({axis.count},)"
         )
     check_range(name, values, axis, negative=negative, infinite=infinite)
-    copy: Floats = read_only(values.copy())
-    return copy
+    return read_only(values.copy())
 
 
 def names_of(name: str, value: Any, count: int) -> tuple[Hashable, ...] | None:

@@ -23,9 +23,16 @@ def align(arguments: dict[str, Any]) -> dict[str, Any]:
     if pandas is None:
         return arguments
     result = dict(arguments)
+    computed = {k: result[k] for k in BY_LANE if hasattr(type(result[k]), "_parts")}
     for side, dimension, vectors in (("sources", 0, BY_SOURCE), ("targets", 1, BY_TARGET)):
         labelled = [(k, dimension) for k in BY_LANE if isinstance(result[k], pandas.DataFrame)]
         labelled += [(k, 0) for k in vectors if isinstance(result[k], pandas.Series)]
+        for name, value in computed.items():
+            if (labels := value._labels[dimension]) is not None:
+                result[part := f"{name}.{value._parts[dimension]}"] = pandas.Series(
+                    range(len(labels)), labels
+                )
+                labelled.insert(0 if name == "cost" else len(labelled), (part, 0))
         names, origin = arguments[side], side
         if isinstance(names, Iterator):
             names = result[side] = list(names)
@@ -41,13 +48,23 @@ def align(arguments: dict[str, Any]) -> dict[str, Any]:
     for name in BY_LANE + BY_SOURCE + BY_TARGET:
         if isinstance(result[name], pandas.Series | pandas.DataFrame):
             result[name] = result[name].to_numpy()
+    for name, value in computed.items():
+        orders = [result.pop(f"{name}.{part}", None) for part in value._parts]
+        if any(order is not None for order in orders):
+            rows, columns = (slice(None) if k is None else k.to_numpy() for k in orders)
+            result[name] = value._reordered(rows, columns)
     return result
+
+
+def index_of(value: Any) -> Any:
+    """The row labels of a Series or DataFrame, or else None."""
+    pandas = sys.modules.get("pandas")
+    return value.index if pandas and isinstance(value, pandas.Series | pandas.DataFrame) else None
 
 
 def rows_by_name(name: str, value: Any, names: Sequence[Hashable] | None) -> Any:
     """A Series or DataFrame with its rows in the order of `names`; anything else as it is."""
-    pandas = sys.modules.get("pandas")
-    if pandas is None or names is None or not isinstance(value, pandas.Series | pandas.DataFrame):
+    if names is None or index_of(value) is None:
         return value
     wanted = _wanted(name, value.index, "the problem", names)
     return value.take(_order(name, value.index, "the problem", wanted))

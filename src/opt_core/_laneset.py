@@ -197,6 +197,12 @@ class LaneSet:
         places, known = self.find(rows * n + columns)
         return np.where(known, np.append(np.asarray(cost), 0)[places], math.inf)
 
+    def costs_of(self, places: Ints) -> Floats:
+        """The costs of some lanes, by their places among all."""
+        if self.indptr is None:
+            return self.costs_at(*np.divmod(places, self.shape[1]))
+        return np.asarray(self.cost)[places]
+
     def find(self, keys: Ints) -> tuple[Ints, Mask]:
         """Where the lanes row * n + column are among all, and whether they are there at all."""
         if self.indptr is None:

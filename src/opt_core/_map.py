@@ -115,9 +115,15 @@ def label_places(
         best = int((covered + 100 * outside.any(axis=(1, 2))).argmin())
         centres, halves = np.vstack([centres, boxes[best]]), np.vstack([halves, half])
         ax.annotate(
-            name, (x, y), tuple(offsets[best]), textcoords="offset points", size=FONT_SIZE,
+            name,
+            (x, y),
+            tuple(offsets[best]),
+            textcoords="offset points",
+            size=FONT_SIZE,
             ha=("center", "left", "right")[SIDES[best, 0]],
             va=("center", "bottom", "top")[SIDES[best, 1]],
-            parse_math=False, usetex=False, zorder=4,
+            parse_math=False,
+            usetex=False,
+            zorder=4,
             path_effects=[withStroke(linewidth=2, foreground="white")],
-        )  # fmt: skip
+        )

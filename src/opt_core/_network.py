@@ -86,16 +86,17 @@ def _on_listed_lanes(name: str, bound: Any, lanes: LaneSet) -> Field:
         outer = isinstance(bound, Outer)
         values: Floats = bound.a[rows] * bound.b[columns] if outer else bound[rows, columns]
         return values
-    rows, columns = _listed(bound).ends()
+    listed = _listed(bound)
+    (rows, columns), given = listed.ends(), np.asarray(listed.cost)
     places, known = lanes.find(rows * lanes.shape[1] + columns)
-    stray = ~known & (bound.data != 0) & (bound.data != BOUND_DEFAULTS[name])
+    stray = ~known & (given != 0) & (given != BOUND_DEFAULTS[name])
     if stray.any():
         k = stray.argmax()
         raise InputError(
-            f"{name}[{rows[k]}, {columns[k]}] is {show(bound.data[k])}, but cost has no such lane"
+            f"{name}[{rows[k]}, {columns[k]}] is {show(given[k])}, but cost has no such lane"
         )
     values = np.full(lanes.size, BOUND_DEFAULTS[name])
-    values[places[known]] = bound.data[known]
+    values[places[known]] = given[known]
     return values
 
 
@@ -137,9 +138,16 @@ class Network:
         if (cheapest < -1e300).any():
             _reject_row(lanes, int(cheapest.argmin()), sources, targets)
         return cls(
-            lanes, room, output.sums[0], forced, output.sums[1], float(forced_cost.sum()),
-            cheapest, dearest, float(narrowest.min()),
-        )  # fmt: skip
+            lanes,
+            room,
+            output.sums[0],
+            forced,
+            output.sums[1],
+            float(forced_cost.sum()),
+            cheapest,
+            dearest,
+            float(narrowest.min()),
+        )
 
     @cached_property
     def cost_ceiling(self) -> float:

@@ -44,8 +44,14 @@ class Plan:
     @property
     def T(self) -> Plan:
         listed = None if self.listed is None else self.listed.transposed(len(self.g))
-        masses = {"row_mass": self.column_mass, "column_mass": self.row_mass}
-        return replace(self, f=self.g, g=self.f, listed=listed, **masses)  # type: ignore[arg-type]
+        return replace(
+            self,
+            f=self.g,
+            g=self.f,
+            row_mass=self.column_mass,
+            column_mass=self.row_mass,
+            listed=listed,
+        )
 
     def dense(self, lanes: LaneSet, advice: str) -> Floats:
         m, n = lanes.shape
@@ -80,4 +86,5 @@ class Plan:
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Plan:
         listed = None if state["listed"] is None else LaneList(**state["listed"])
-        return cls(**state | {"rule": Rule[state["rule"]], "listed": listed})
+        fields: dict[str, Any] = {"rule": Rule[state["rule"]], "listed": listed}
+        return cls(**state | fields)

@@ -168,7 +168,9 @@ class Problem:
         """
         ends = [np.asarray(indices) for indices in (sources, targets)]
         for name, indices, count in zip(("sources", "targets"), ends, self.shape, strict=True):
-            if indices.shape != (ends[0].size,) or (indices.size and indices.dtype.kind not in "iu"):
+            if indices.shape != (ends[0].size,) or (
+                indices.size and indices.dtype.kind not in "iu"
+            ):
                 raise InputError("sources and targets must be vectors of indices, of one length")
             reject(name, indices, (indices < 0) | (indices >= count), f"there are {count} {name}")
         return self._form.lanes.costs_at(ends[0].astype(np.int64), ends[1].astype(np.int64))
@@ -251,10 +253,16 @@ class Problem:
         from .tables import read_problem
 
         return read_problem(
-            sources, targets, lanes, columns=columns, cost_per_km=cost_per_km,
-            shortage_cost=shortage_cost, encoding=encoding, decimal=decimal,
+            sources,
+            targets,
+            lanes,
+            columns=columns,
+            cost_per_km=cost_per_km,
+            shortage_cost=shortage_cost,
+            encoding=encoding,
+            decimal=decimal,
             skip_unknown=skip_unknown,
-        )  # fmt: skip
+        )
 
 
 def check_format(state: dict[str, Any], what: str) -> None:

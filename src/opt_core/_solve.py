@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import numbers
 import warnings
+from collections.abc import Callable
 from functools import partial
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from ._watch import Watch
 Method: TypeAlias = Literal["exact", "gas1", "gas2", "ibp", "ibp-dykstra"]
 
 # Each method, and its default limit on iterations.
-METHODS = {
+METHODS: dict[str, tuple[Callable[[Job], Outcome], float]] = {
     "exact": (exact.solve, math.inf),
     "gas1": (partial(gas.solve, balanced=False), 10_000),
     "gas2": (partial(gas.solve, balanced=True), 10_000),
@@ -127,9 +128,15 @@ def solve(
 
 
 def _check_options(
-    problem: Any, method: Any, epsilon: Any, tol: Any, max_iter: Any, time_limit: Any,
-    threads: Any, warm_start: Any,
-) -> None:  # fmt: skip
+    problem: Any,
+    method: Any,
+    epsilon: Any,
+    tol: Any,
+    max_iter: Any,
+    time_limit: Any,
+    threads: Any,
+    warm_start: Any,
+) -> None:
     if not isinstance(problem, Problem):
         raise InputError(f"problem is a {type(problem).__name__}, but it must be an oc.Problem")
     if not isinstance(method, str) or method not in METHODS:
@@ -142,7 +149,7 @@ def _check_options(
         ("threads", threads, numbers.Integral, 1024),
     ]:
         if value is not None and (
-            isinstance(value, bool) or not isinstance(value, kind) or not 0 < value <= most
+            isinstance(value, bool) or not isinstance(value, kind) or not 0 < float(value) <= most
         ):
             what = "whole number" if kind is numbers.Integral else "number"
             limit = f", at most {most:g}" if most < math.inf else ""

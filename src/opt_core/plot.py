@@ -81,9 +81,14 @@ def flow_map(
     ]:
         ax.scatter(*points.T, s=sizes, zorder=3, **style)
     legend = ax.legend(
-        loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0,
-        handletextpad=0, columnspacing=0.8,
-    )  # fmt: skip
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=2,
+        frameon=False,
+        borderaxespad=0,
+        handletextpad=0,
+        columnspacing=0.8,
+    )
     for handle in legend.legend_handles:
         if isinstance(handle, PathCollection):
             handle.set_sizes([60])
@@ -131,9 +136,14 @@ def production(result: Result, ax: Axes | None = None) -> Axes:
     ]:
         if (chosen := bounds == bound).any():
             ax.plot(
-                amounts[chosen], rows[chosen], marker, color=colour, label=label,
-                markersize=5 if named else 2, clip_on=False,
-            )  # fmt: skip
+                amounts[chosen],
+                rows[chosen],
+                marker,
+                color=colour,
+                label=label,
+                markersize=5 if named else 2,
+                clip_on=False,
+            )
     ax.set(xlim=(0, edge), ylim=(m - 0.4, -0.6), xlabel="production")
     if named:
         _name_ticks(ax.yaxis, problem.sources, "source", order.tolist())

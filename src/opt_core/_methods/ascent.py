@@ -15,7 +15,7 @@ from .._lists import Floats, LaneList
 from .._runner import Runner
 
 # Alternation goes on while each sweep leaves less than this share of the imbalance.
-SLOW = 0.45
+SLOW = 0.3
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -107,9 +107,16 @@ class Ascent:
     """
 
     def __init__(
-        self, run: Runner, rows: Nodes, columns: Nodes, model: Model, manner: Manner,
-        prices: tuple[Floats, Floats], traffic: Floats, observe: Callable[[State], None],
-    ) -> None:  # fmt: skip
+        self,
+        run: Runner,
+        rows: Nodes,
+        columns: Nodes,
+        model: Model,
+        manner: Manner,
+        prices: tuple[Floats, Floats],
+        traffic: Floats,
+        observe: Callable[[State], None],
+    ) -> None:
         """`traffic` is a guess at each column's flow."""
         self.run, self.rows, self.columns = run, rows, columns
         self.model, self.manner, self.observe = model, manner, observe
@@ -136,7 +143,8 @@ class Ascent:
         lanes = self.run.lanes
         allowance = 4 * min(per_node, 64) * sum(lanes.shape) / (len(lanes.bounds) - 1) + 2**16
         self.rolls += 1
-        return Draw(values, per_node, rate, (self.columns.dice + self.rolls * GOLDEN) % 1, allowance)
+        dice = 1 + (self.columns.dice + self.rolls * GOLDEN) % 1
+        return Draw(values, per_node, rate, dice, allowance)
 
     def responsive(self) -> float:
         """The share of the flow that responds to price; the rest is on lanes that are full."""
@@ -150,10 +158,19 @@ class Ascent:
             self.g = np.clip(self.g, *self.box)
         rows, columns, model, stride = self.rows, self.columns, self.model, self.manner.stride
         output = self.run(
-            _gas.sweep, rows.curves, self.f, rows.mass, self.copies, rows.dice, g=self.g,
-            column_mass=columns.mass, model=model, precision=self.precision, stride=stride,
+            _gas.sweep,
+            rows.curves,
+            self.f,
+            rows.mass,
+            self.copies,
+            rows.dice,
+            g=self.g,
+            column_mass=columns.mass,
+            model=model,
+            precision=self.precision,
+            stride=stride,
             draw=draw,
-        )  # fmt: skip
+        )
         self.f, row_flow, row_slope, row_want, row_stiffness = output.rows
         flow, slope = output.sums
         want, stiffness = _gas.demand_at(columns.curves, self.g, model)
@@ -187,8 +204,11 @@ class Ascent:
         self.column_slope = self.column_slope * narrowing
         self.balance_totals(1e-6 * self.model.volume)
 
-    def converge(self, done: Callable[[State], bool], steps: float = math.inf) -> State:
-        state, taken = self.sweep(), 0
+    def converge(
+        self, done: Callable[[State], bool], steps: float = math.inf, state: State | None = None
+    ) -> State:
+        """Iterate from the last sweep's `state`, or from a new sweep."""
+        state, taken = state or self.sweep(), 0
         while taken < steps and not done(state):
             before = state.imbalance
             # While much of the flow is out of place, a plain step now and then does more.
@@ -205,9 +225,14 @@ class Ascent:
     def balance_totals(self, floor: float) -> None:
         if self.manner.balanced:
             t = _gas.total_step(
-                self.rows.curves, self.f, self.columns.curves, self.g, self.model, floor,
+                self.rows.curves,
+                self.f,
+                self.columns.curves,
+                self.g,
+                self.model,
+                floor,
                 1e9 * self.model.epsilon,
-            )  # fmt: skip
+            )
             self.f, self.g = self.f + t, self.g - t
             if self.box is not None:
                 self.box = self.box[0] - t, self.box[1] - t
@@ -224,9 +249,15 @@ class Ascent:
         secant = np.divide(size, length, out=tangent.copy(), where=length > 0.1)
         own = secant * np.divide(columns.stiffness, tangent, out=0 * size, where=tangent > 0)
         system = Coupling(
-            sample, rows.slope, rows.stiffness + np.abs(rows.gap) / 2, rows.gap, secant - own,
-            own + size / self.radius + 1e-13 * secant, columns.gap, self.manner.accuracy,
-        )  # fmt: skip
+            sample,
+            rows.slope,
+            rows.stiffness + np.abs(rows.gap) / 2,
+            rows.gap,
+            secant - own,
+            own + size / self.radius + 1e-13 * secant,
+            columns.gap,
+            self.manner.accuracy,
+        )
         left = int(min(self.manner.effort, 20 + 4 * len(size)))
         batch = 1 + 2**24 // (sample.size + len(size))
         while left > 0 and not system.improve(min(batch, left)):

@@ -64,10 +64,14 @@ def from_basis(job: Job, form: Form, plan: Plan, basis: Floats) -> Rounds:
         raise TypeError("an exact result has prices and a band")
     lanes = job.passes(form)(_survey.listing, old.holding(old.values[1])).lanes
     if not (form.rows.mass.all() and form.columns.mass.all()):
-        lanes = lanes.where((form.rows.mass[lanes.rows] > 0) & (form.columns.mass[lanes.columns] > 0))
+        lanes = lanes.where(
+            (form.rows.mass[lanes.rows] > 0) & (form.columns.mass[lanes.columns] > 0)
+        )
     cost, _, lane_states = lanes.values
     # The width of the old band is the scale on which prices are likely to move.
-    reduced = np.abs(cost - prices[0][lanes.rows] - prices[1][lanes.columns])[:: 1 + len(cost) // 999]
+    reduced = np.abs(cost - prices[0][lanes.rows] - prices[1][lanes.columns])[
+        :: 1 + len(cost) // 999
+    ]
     reduced = reduced[reduced > 1e-9 * form.spread]
     error = min(form.spread, float(np.median(reduced)) if len(reduced) else 1e-3 * form.spread)
 

@@ -29,7 +29,13 @@ def solve(job: Job, *, balanced: bool) -> Outcome:
     )
     stages = cooling(form, job.epsilon)
     volume = form.volume or 1.0
-    model = Model(job.epsilon if job.warm_start else stages[0], 1e100 * volume, volume, max(1e-16, 1e-3 * job.tol), clip=False)
+    model = Model(
+        job.epsilon if job.warm_start else stages[0],
+        1e100 * volume,
+        volume,
+        max(1e-16, 1e-3 * job.tol),
+        clip=False,
+    )
     budget = max(SMALL_SAMPLE, SAMPLE_PER_NODE * sum(form.lanes.shape))
     last: State | None = None
 
@@ -42,7 +48,9 @@ def solve(job: Job, *, balanced: bool) -> Outcome:
             raise Stopped(Status.CONVERGED)
         watch.check()
         if state.sample is not None:
-            growth = min(1e3 if state.sample.size < budget / 4 else 2, budget / (state.sample.size + 1))
+            growth = min(
+                1e3 if state.sample.size < budget / 4 else 2, budget / (state.sample.size + 1)
+            )
             ascent.draws = min(1e12, max(4.0, ascent.draws * growth))
 
     f, g = job.warm_prices(form) or first_prices(form)

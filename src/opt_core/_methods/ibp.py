@@ -62,9 +62,17 @@ class Projections:
         """One round. Returns how far the plan before it, now `self.plan`, is from the limit."""
         sources, targets, settings = self.form.sources, self.form.targets, self.settings
         output = self.run(
-            _ibp.project, self.f, self.row_add, self.undo(self.f + sources.unit), self.stored,
-            sources.due, sources.high, g=self.g, column_add=self.column_add, settings=settings,
-        )  # fmt: skip
+            _ibp.project,
+            self.f,
+            self.row_add,
+            self.undo(self.f + sources.unit),
+            self.stored,
+            sources.due,
+            sources.high,
+            g=self.g,
+            column_add=self.column_add,
+            settings=settings,
+        )
         self.plan = self.current_plan()
         before, row_scaling, after = output.rows
 
@@ -110,9 +118,16 @@ class Projections:
         peak = np.zeros_like(add)
         for _ in range(2):
             output = self.run(
-                _ibp.faint_columns, self.f, by_row, row_scaling, self.stored, g=self.g,
-                column_add=add, settings=settings, shift=np.where(np.isfinite(peak), peak, 0),
-            )  # fmt: skip
+                _ibp.faint_columns,
+                self.f,
+                by_row,
+                row_scaling,
+                self.stored,
+                g=self.g,
+                column_add=add,
+                settings=settings,
+                shift=np.where(np.isfinite(peak), peak, 0),
+            )
             peak = -output.minima[0]
         sums: Floats = peak + np.log(np.maximum(output.sums[0], 1))
         return sums

@@ -112,9 +112,14 @@ def price_idle_nodes(
 
 
 def appraise(
-    job: Job, form: Form, status: Status, plan: Plan, f: Floats, g: Floats,
+    job: Job,
+    form: Form,
+    status: Status,
+    plan: Plan,
+    f: Floats,
+    g: Floats,
     shortage: Floats | None = None,
-) -> Outcome:  # fmt: skip
+) -> Outcome:
     """Add up any plan, and bound the optimum from any prices."""
     run = job.runner(form.lanes)
     rows, columns = form.rows, form.columns

@@ -29,9 +29,13 @@ GROWTH = 4.0
 
 class Rounds:
     def __init__(
-        self, job: Job, form: Form, prices: tuple[Floats, Floats],
-        reference: tuple[Floats, Floats], error: float,
-    ) -> None:  # fmt: skip
+        self,
+        job: Job,
+        form: Form,
+        prices: tuple[Floats, Floats],
+        reference: tuple[Floats, Floats],
+        error: float,
+    ) -> None:
         self.job, self.form, self.run = job, form, job.passes(form)
         self.master = Master(form, *prices, job.watch)
         f0 = reference[0] if form.limited else np.full_like(reference[0], -math.inf)
@@ -52,10 +56,19 @@ class Rounds:
         master, form = self.master, self.form
         f, g = master.prices()
         output = self.run(
-            _pricing.price, f, self.reference[0], form.rows.mass, self.dice, master.listed, g=g,
-            g0=self.reference[1], column_mass=form.columns.mass, goal=master.simplex.goal,
-            keep=keep, limited=self.limited,
-        )  # fmt: skip
+            _pricing.price,
+            f,
+            self.reference[0],
+            form.rows.mass,
+            self.dice,
+            master.listed,
+            g=g,
+            g0=self.reference[1],
+            column_mass=form.columns.mass,
+            goal=master.simplex.goal,
+            keep=keep,
+            limited=self.limited,
+        )
         if self.limited:
             master.outside = np.concatenate([output.rows[0], output.sums[0]])
             master.outside_cost = float(output.rows[1].sum())
@@ -176,10 +189,19 @@ class Rounds:
                 for mask, new, old in zip(idle, first, (f, g), strict=True)
             )
         return Outcome(
-            form, Status.OPTIMAL, self.plan(flows), f[:, 0], g[:, 0], row_flow, column_flow,
-            flows.cost, master.shortage(flows),
+            form,
+            Status.OPTIMAL,
+            self.plan(flows),
+            f[:, 0],
+            g[:, 0],
+            row_flow,
+            column_flow,
+            flows.cost,
+            master.shortage(flows),
             # No reduced cost is wrong by more than the goal, and two plans differ by at most
             # twice the volume, on lanes and again on stretches.
             excess=4 * master.simplex.goal * form.volume,
-            turnover=flows.turnover, tails=(f[:, 1:], g[:, 1:]), basis=master.stretch_states(),
-        )  # fmt: skip
+            turnover=flows.turnover,
+            tails=(f[:, 1:], g[:, 1:]),
+            basis=master.stretch_states(),
+        )

@@ -16,14 +16,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._coupling import untied_cycles
 from .._form import Form
-from .._inputs import SMALLER_INPUT
 from .._laneset import LaneSet
-from .._lists import Floats, LaneList
+from .._lists import Floats, Ints, LaneList
 from .._machine import require_memory
 from .._plan import Plan, Rule
 from .._runner import Runner
+from .._ties import fit_prices, round_flows
 from .ascent import Ascent, Manner, Model, Nodes, State
 from .job import Job, dice, in_play
 from .start import first_prices
@@ -32,6 +31,7 @@ from .start import first_prices
 SHARE = 200
 # The list's length for each column and each row. Rows are the long side, and need fewer.
 PER_COLUMN, PER_ROW = 80, 4
+FITS = 1.3  # times that length
 # The sample of rows is large enough for this many to weigh on each column's price.
 VOICES = 100
 # Prices are good enough to cool when the average column is this near its balance, in epsilons.
@@ -60,6 +60,16 @@ def response(size: Floats, margin: Floats, epsilon: float) -> Floats:
     return slope
 
 
+def first_epsilon(form: Form) -> float:
+    """High enough for a good part of all lanes to respond. A few dear ones do not raise it."""
+    lanes, cheapest = form.network.lanes, form.network.cheapest
+    picks = (dice(256, 5) * lanes.size).astype(np.int64)
+    above = lanes.costs_of(picks) - cheapest.min() if form.volume else np.empty(0)
+    above = above[above < form.spread]
+    typical = float(np.median(above)) if len(above) > 32 else 0.0
+    return min(form.spread / 32, typical or math.inf)
+
+
 class Screen:
     def __init__(self, job: Job, form: Form) -> None:
         self.job, self.form = job, form
@@ -70,11 +80,17 @@ class Screen:
             for k, side in enumerate((form.rows, form.columns))
         )
         f, g = job.warm_prices(form) or first_prices(form)
-        model = Model(form.spread / 32, math.inf, form.volume, 1e-9, clip=True)
+        model = Model(first_epsilon(form), math.inf, form.volume, 1e-9, clip=True)
         self.ascent = Ascent(
-            job.passes(form), self.rows, columns, model, MANNER,
-            (in_play(form.rows, f), in_play(form.columns, g)), form.traffic, self.observe,
-        )  # fmt: skip
+            job.passes(form),
+            self.rows,
+            columns,
+            model,
+            MANNER,
+            (in_play(form.rows, f), in_play(form.columns, g)),
+            form.traffic,
+            self.observe,
+        )
         self.ascent.coupled, self.ascent.values = True, 3
         self.fraction = 1.0  # of the rows
 
@@ -94,11 +110,9 @@ class Screen:
         rows, columns, (_, weight, cost, room, flow) = lanes.rows, lanes.columns, lanes.values
         size = np.minimum(room, np.minimum(self.rows.mass[rows], self.ascent.columns.mass[columns]))
         if tied:
-            # Prices cannot choose among these lanes. Chance does, and gets the totals nearly right.
-            chances = dice(lanes.size, 4)
-            full = (chances * size * weight < flow).astype(np.float64)
-            lanes = lanes.holding(cost, room, full, size * (chances * 997 % 1))
-            return Band(state.rows.price, state.columns.price, state.epsilon, lanes)
+            full = round_flows(lanes, flow, size * weight, len(state.moves))
+            lanes = lanes.holding(cost, room, full, size * dice(lanes.size, 4))
+            return Band(*self.tied_prices(state), state.epsilon, lanes)
 
         state = self.finish(self.on_list(state, size * weight))
         f, g, epsilon = state.rows.price, state.columns.price, state.epsilon
@@ -113,54 +127,81 @@ class Screen:
     def descend(self) -> tuple[State, bool]:
         """Cool on all lanes until those that respond fit in the list, or prove to be tied.
         Returns a sweep that drew them, and which of the two it was."""
-        ascent, form, (m, n) = self.ascent, self.form, self.form.lanes.shape
-        budget, step, tied = PER_COLUMN * n + PER_ROW * m, 3.0, False
-        self.thin(4 * VOICES * n / form.lanes.size)
+        ascent, form, step = self.ascent, self.form, 3.0
+        self.thin(4 * VOICES * len(ascent.g) / form.lanes.size)
         ascent.balance_totals(1e-6 * form.volume)
         for _ in range(60):
-            sweeps = ascent.rolls
-            state = ascent.converge(self.is_near, steps=8)
-            ascent.leap(state)
-            sample, (slope, weight, cost) = state.lanes, state.lanes.values
-            stands_for = ascent.copies[sample.rows] * weight
-            excess = np.minimum(stands_for, ascent.copies[sample.rows] * (SHARE / ascent.draws))
-            excess = float(excess.sum()) / budget
-            noise = 1e-13 * float(np.abs(cost).max(initial=0))
-            tied = excess > 1.3 and sample.size > 2 * n and not untied_cycles(sample, cost, n, noise)
-            finest = state.epsilon < 10 * float(np.median(np.abs(cost))) * 1e-12 if sample.size else True
-            if excess <= 1.3 or tied or finest:
-                if self.fraction == 1 or (not tied and self.voices(state) > VOICES / 2):
+            state = first = ascent.sweep()
+            if self.fraction == 1 and first.error <= 2 * NEAR and self.excess(first) <= FITS:
+                break
+            state = ascent.converge(self.is_near, 8, first)
+            excess, costs = self.excess(state), np.abs(state.lanes.values[2])
+            if excess > FITS and state.lanes.size > 2 * len(ascent.g) and not self.fit(state)[0]:
+                return self.draw_tied(state), True
+            if excess <= FITS or state.epsilon < 1e-11 * np.median(costs):
+                if self.fraction == 1 or self.voices(state) > VOICES / 2:
                     break
                 self.thin(1)
                 continue
             # Where cooling changes nothing, the scale of the costs in play is still far below.
-            easy = ascent.rolls == sweeps + 1 and state.error < NEAR / 4
-            step = min(3 * step, 27) if easy else 3.0
-            fall = step if easy and excess > 2 else min(step, 1.2 * excess)
+            step = min(3 * step, 27) if first.error < NEAR / 4 and excess > 2 else 3.0
+            fall = step if step > 3 else min(step, 1.2 * excess)
+            ascent.leap(state)
             if self.fraction < 1:
                 self.thin(self.fraction * max(1.0, min(fall, 3) * VOICES / self.voices(state)))
             ascent.cool(state.epsilon / fall)
-        self.thin(1)
 
-        if tied and form.limited:
-            # A vertex must fill or empty each tied lane, so the simplex needs them all.
-            count = float(stands_for.sum())
-            what = f"Choosing among {count:,.0f} limited lanes of equal cost"
-            require_memory(200 * count, what, f"Make their costs differ. {SMALLER_INPUT}")
-            return ascent.sweep(replace(ascent.draw(5, 1e3 * m), per_block=math.inf)), True
-        share = 12 if tied else SHARE if excess < 2 else 0.5 * budget / (m + n)
-        listed = ascent.sweep(ascent.draw(5, share))
-        if listed.error > max(1.5 * state.error, NEAR):  # the last leap went astray
-            ascent.f, ascent.g = state.rows.price, state.columns.price
-            ascent.column_slope = state.columns.slope
-            ascent.converge(lambda state: state.error < NEAR / 4, steps=4)
-            listed = ascent.sweep(ascent.draw(5, share))
-        return listed, tied
+        # From here each sweep draws the whole list, so the one that finds the prices near is last.
+        ascent.values, ascent.draws = 5, SHARE if self.excess(state) < 2 else 24
+        if self.fraction < 1 or state.error <= NEAR / 4:
+            self.thin(1)
+            state = ascent.sweep()
+        else:
+            state = ascent.newton(state)
+        return ascent.converge(lambda state: state.error <= NEAR / 2, 4, state), False
+
+    def responding(self, state: State, most: float) -> float:
+        """How many lanes a sweep's sample stands for, if each counts for `most` at most."""
+        sample = state.lanes
+        return float((self.ascent.copies[sample.rows] * np.minimum(sample.values[1], most)).sum())
+
+    def excess(self, state: State) -> float:
+        """The length that the list would have, over the length that we allow it."""
+        m, n = self.form.lanes.shape
+        return self.responding(state, SHARE / self.ascent.draws) / (PER_COLUMN * n + PER_ROW * m)
+
+    def draw_tied(self, state: State) -> State:
+        """Among unlimited lanes a sample will do. A vertex must fill or empty each limited one,
+        so the simplex needs them all."""
+        ascent, count = self.ascent, self.responding(state, math.inf)
+        self.thin(1)
+        if not self.form.limited:
+            return ascent.sweep(ascent.draw(5, 12))
+        what = f"Choosing among {count:,.0f} limited lanes of equal cost"
+        require_memory(200 * count, what, "Make their costs differ, or use sparse lanes.")
+        ascent.cool(state.epsilon / 3)
+        ascent.converge(lambda state: state.error < 0.01, steps=8)
+        return ascent.sweep(replace(ascent.draw(5, 1e3 * len(ascent.f)), per_block=math.inf))
+
+    def fit(self, state: State) -> tuple[int, Floats, Ints]:
+        cost = state.lanes.values[2]
+        noise = 1e-13 * float(np.abs(cost).max(initial=0))
+        return fit_prices(state.lanes, cost, len(state.moves), noise)
+
+    def tied_prices(self, state: State) -> tuple[Floats, Floats]:
+        """The prices nearest to the sweep's at which its tied lanes have no reduced cost."""
+        m = len(self.rows.mass)
+        misses, terms, groups = self.fit(state)
+        if misses:
+            return state.rows.price, state.columns.price
+        near = np.nan_to_num(np.append(-state.rows.price, state.columns.price), posinf=0, neginf=0)
+        terms += np.bincount(groups, near - terms)[groups] / np.bincount(groups)[groups]
+        return -terms[:m], terms[m:]
 
     def voices(self, state: State) -> float:
         """How many sampled rows weigh on a typical column. Full lanes add to the noise of a
         sample, and not to the response, so they count against it."""
-        slope, weight, _ = state.lanes.values
+        slope, weight = state.lanes.values[:2]
         squares = np.bincount(state.lanes.columns, slope * slope / weight, len(state.moves))
         heard = squares > 0
         if not heard.any():
@@ -205,10 +246,15 @@ class Screen:
         shape = self.form.lanes.shape
         lanes = LaneSet(shape, drawn.values[2], 0.0, room, drawn.indptr, drawn.columns)
         part = Ascent(
-            Runner(lanes, self.job.threads, self.job.watch.check_clock), sides[0], sides[1],
-            whole.model, replace(MANNER, stride=30), (whole.f, whole.g), whole.traffic,
+            Runner(lanes, self.job.threads, self.job.watch.check_clock),
+            sides[0],
+            sides[1],
+            whole.model,
+            replace(MANNER, stride=30),
+            (whole.f, whole.g),
+            whole.traffic,
             self.observe,
-        )  # fmt: skip
+        )
         reach = (8 + np.abs(state.moves)) * state.epsilon
         part.box, part.coupled = (whole.g - reach, whole.g + reach), True
         part.column_slope = whole.column_slope

@@ -165,8 +165,8 @@ INLINE ptrdiff_t spread_by(int drawing, ptrdiff_t n, const double *top, const do
         ADD_TO(slope, rise);
         if (drawing) {
             vec chance = vmul(rise, vmax(vset(draw.rate), GET(draw.column_rate, 0)));
-            vec roll = vadd(vset(draw.dice), GET(draw.column_dice, 0));
-            roll = vselect(vlt(roll, vset(1)), roll, vsub(roll, vset(1)));
+            vec roll = vmul(vset(draw.dice), GET(draw.column_dice, 0));
+            roll = vadd(vsub(roll, vround(roll)), vset(0.5));
             count = append(mbits(vlt(roll, chance)), j, draw.drawn, count);
         }
     });

@@ -40,8 +40,9 @@ typedef struct {
     int clip;
 } oc_law;
 
-/* Draws each lane with chance min(1, the derivative of its flow * max(rate, column_rate)), using
- * the fractional part of dice + column_dice as the random number, and lists it in `drawn`. */
+/* Draws each lane with chance min(1, the derivative of its flow * max(rate, column_rate)), and lists
+ * it in `drawn`. The random number is the fraction of dice * column_dice, a large product. (With
+ * a sum, the drawn lanes would form a thin ring, which is a poor likeness of the whole.) */
 typedef struct {
     double rate, dice;
     const double *column_rate, *column_dice;

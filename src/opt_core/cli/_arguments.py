@@ -87,10 +87,14 @@ def _add_tables(group: Any) -> None:
     for table in ("sources", "targets", "lanes"):
         add(f"--{table}", type=_path, metavar="FILE", help=f"the {table}, as CSV or xlsx")
     add(
-        "--column", action="append", default=[], type=_column, metavar="HEADER=COLUMN",
+        "--column",
+        action="append",
+        default=[],
+        type=_column,
+        metavar="HEADER=COLUMN",
         help="read your HEADER as COLUMN, as in capacity_mw=production_max; HEADER= ignores it. "
         "Can be repeated",
-    )  # fmt: skip
+    )
     add("--cost-per-km", type=float, metavar="X", help="for coordinates or distance_km; default 1")
     add("--shortage-cost", type=float, metavar="X", help="let demand go unmet, at this price")
     add("--encoding", metavar="NAME", help="the code page of files that are not Unicode")

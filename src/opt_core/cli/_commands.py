@@ -27,9 +27,18 @@ from ..tables._write import check_writable, paths_for, render, write_all
 from ._arguments import SOLVER_OPTIONS, Exit
 
 SCALARS = (
-    "status", "cost", "transport_cost", "production_cost", "shortage_cost", "lower_bound", "gap",
-    "residual", "iterations", "method", "epsilon",
-)  # fmt: skip
+    "status",
+    "cost",
+    "transport_cost",
+    "production_cost",
+    "shortage_cost",
+    "lower_bound",
+    "gap",
+    "residual",
+    "iterations",
+    "method",
+    "epsilon",
+)
 PICTURES = (".png", ".svg", ".pdf")
 STYLES = {"error": "bold red", "infeasible": "bold red", "warning": "yellow", "note": "dim"}
 

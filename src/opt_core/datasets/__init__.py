@@ -65,7 +65,7 @@ def _paper_problem(
     )
 
 
-def _check(name: str, value: Any, kind: type, least: int) -> None:
+def _check(name: str, value: Any, kind: Any, least: int) -> None:
     if not isinstance(value, kind) or not least <= value < np.inf:
         what = "whole number" if kind is numbers.Integral else "number"
         raise InputError(f"{name} is {value!r}, but it must be a {what}, {least} or more")

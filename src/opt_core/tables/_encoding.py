@@ -25,9 +25,19 @@ MARKS = (
     ("\ufeff".encode("gb18030"), "gb18030"),
 )
 CODE_PAGES = (
-    "cp1252", "gb18030", "cp1250", "cp1251", "cp932", "cp949", "cp950", "cp1253", "cp1254",
-    "cp1255", "cp1256", "cp1257",
-)  # fmt: skip
+    "cp1252",
+    "gb18030",
+    "cp1250",
+    "cp1251",
+    "cp932",
+    "cp949",
+    "cp950",
+    "cp1253",
+    "cp1254",
+    "cp1255",
+    "cp1256",
+    "cp1257",
+)
 # The two bytes of an everyday letter, in the code pages that can read almost any bytes.
 EVERYDAY = {
     "gb18030": rb"[\xa1-\xf7][\xa1-\xfe]",

@@ -33,9 +33,14 @@ CUES = {
 }
 # Columns whose absence is no error, so that a misspelling would change the plan in silence.
 OPTIONAL = (
-    "production_min", "production_max", "production_cost", "demand_max", "shortage_cost",
-    "lane_min", "lane_max",
-)  # fmt: skip
+    "production_min",
+    "production_max",
+    "production_cost",
+    "demand_max",
+    "shortage_cost",
+    "lane_min",
+    "lane_max",
+)
 
 
 def key_of(header: object) -> str:
@@ -108,9 +113,13 @@ class Headers:
         return {column: places[0] for column, places in found.items()}
 
     def require(
-        self, table: Table, found: dict[str, int], column: str, why: str = "",
+        self,
+        table: Table,
+        found: dict[str, int],
+        column: str,
+        why: str = "",
         fit: Callable[[int], float] = lambda j: 1,
-    ) -> int:  # fmt: skip
+    ) -> int:
         """The place of `column`. `fit` says how well the cells of another would serve: 1 if
         they might, and more if they do.
         """

@@ -11,11 +11,16 @@ from .. import InputError
 
 COLUMNS = {
     "sources": (
-        "name", "production_min", "production_max", "production_cost", "latitude", "longitude",
+        "name",
+        "production_min",
+        "production_max",
+        "production_cost",
+        "latitude",
+        "longitude",
     ),
     "targets": ("name", "demand", "demand_max", "shortage_cost", "latitude", "longitude"),
     "lanes": ("source", "target", "cost", "distance_km", "lane_min", "lane_max"),
-}  # fmt: skip
+}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,59 @@
+# Each target sets up what it needs in .venv. Needs Python 3.11+ and a C compiler.
+
+.DEFAULT_GOAL := demo
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+CORE := $(wildcard src/opt_core/*.pyx src/opt_core/*.pxd src/opt_core/_simd/*) setup.py pyproject.toml
+
+# cython-lint looks for pycodestyle on the path.
+lint: export PATH := $(abspath $(BIN)):$(PATH)
+
+.PHONY: demo test lint fuzz sanitize bench bench-quick clean
+
+demo: $(VENV)/.core
+	$(BIN)/python examples/coal.py
+
+test: $(VENV)/.test
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.test $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint src/opt_core/*.pyx src/opt_core/*.pxd
+	$(BIN)/mypy
+
+# Five property tests against HiGHS, 20,000 cases each.
+fuzz: $(VENV)/.test
+	OPT_CORE_CASES=20000 $(BIN)/python -m pytest tests/test_exact.py -m hypothesis
+
+# The suite under AddressSanitizer and UBSan (GCC on Linux), from a build of its own. Python keeps
+# memory until it exits, so leak reports would be noise; a test covers leaks instead.
+sanitize: $(VENV)/.test
+	rm -rf build/sanitize
+	$(BIN)/pip install --quiet setuptools Cython
+	OPT_CORE_SANITIZE=1 $(BIN)/python setup.py --quiet build --build-base build/sanitize --build-lib build/sanitize/lib
+	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+	ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PYTHONMALLOC=malloc \
+	PYTHONPATH=$(CURDIR)/build/sanitize/lib $(BIN)/python -m pytest --capture=sys
+
+bench: $(VENV)/.bench
+	$(BIN)/python benchmarks/run.py
+
+bench-quick: $(VENV)/.bench
+	$(BIN)/python benchmarks/run.py --quick
+
+clean:
+	rm -rf build src/*.egg-info src/opt_core/*.so $(VENV)/.core
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: $(CORE) | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+# An extra's libraries, as pyproject.toml lists them.
+$(VENV)/.%: pyproject.toml $(VENV)/.core
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@

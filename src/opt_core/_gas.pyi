@@ -1,0 +1,40 @@
+from ._lanes import Lanes
+from ._lists import Floats, Output
+from ._methods.ascent import Draw, Model
+
+def sweep(
+    lanes: Lanes,
+    threads: int,
+    curves: Floats,
+    f: Floats,
+    mass: Floats,
+    copies: Floats,
+    dice: Floats,
+    *,
+    g: Floats,
+    column_mass: Floats,
+    model: Model,
+    precision: float,
+    stride: float,
+    draw: Draw | None,
+) -> Output: ...
+def demand_at(curves: Floats, prices: Floats, model: Model) -> Floats: ...
+def column_moves(
+    curves: Floats,
+    prices: Floats,
+    flows: Floats,
+    slopes: Floats,
+    model: Model,
+    daring: float,
+    stride: float,
+    threads: int,
+) -> Floats: ...
+def total_step(
+    row_curves: Floats,
+    f: Floats,
+    column_curves: Floats,
+    g: Floats,
+    model: Model,
+    floor: float,
+    reach: float,
+) -> float: ...
