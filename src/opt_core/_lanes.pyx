@@ -1,7 +1,6 @@
 """The one place that knows whether a row of lanes is stored, listed or computed."""
 
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
 from ._buffers cimport doubles, int32s, int64s

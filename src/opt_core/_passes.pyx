@@ -5,7 +5,7 @@ Each block of rows has its own column sums, which are then added pairwise, in on
 """
 
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t
 from libc.stdlib cimport calloc, free, realloc
 
 from ._buffers cimport doubles, int32s, int64s
