@@ -152,20 +152,26 @@ class Case:
     full: tuple[Any, ...]
     quick: tuple[Any, ...] | None
     target: float  # the speed-up over the fastest peer that we aim for
+    favourite: str = "LEMON"  # the peer to run first; the others stop once they cannot beat it
+    needs_data: bool = False
+
+    def name(self, quick: bool = False) -> str:
+        sizes = self.quick if quick else self.full
+        return self.title.format(*(f"{k:,}" if k >= 10**4 else k for k in sizes))
 
     def arguments(self, seed: int, quick: bool = False) -> Arguments:
         return self.build(seed, *(self.quick if quick else self.full))
 
 
 CASES = {
-    "1d-1.5": Case("paper 1D, N = {0}, a = 1.5", paper_1d, (4000, 1.5), (500, 1.5), 40),
-    "1d-1.2": Case("paper 1D, N = {0}, a = 1.2", paper_1d, (4000, 1.2), (500, 1.2), 25),
+    "1d-1.5": Case("paper 1D, N = {0}, a = 1.5", paper_1d, (4000, 1.5), (500, 1.5), 40, "OR-Tools"),
+    "1d-1.2": Case("paper 1D, N = {0}, a = 1.2", paper_1d, (4000, 1.2), (500, 1.2), 25, "OR-Tools"),
     "2d": Case("paper 2D, {0}×{0}", paper_2d, (40,), (20,), 40),
     "plane": Case("plane, {0} × {1}", plane, (4000, 4000), (1000, 1000), 10),
     "lopsided": Case("plane, {0} × {1}", plane, (200, 50_000), (50, 5000), 15),
     "small": Case("plane, {0} × {1}", plane, (200, 200), (200, 200), 1),
-    "dotmark": Case("DOTmark {0}²", dotmark, (64,), (32,), 10),
-    "us": Case("US plants × counties", us_power, (), None, 10),
+    "dotmark": Case("DOTmark {0}²", dotmark, (64,), (32,), 10, needs_data=True),
+    "us": Case("US plants × counties", us_power, (), None, 10, needs_data=True),
     "sparse": Case("10 nearest, {0} × {1}", nearest, (5000, 100_000), (500, 10_000), 3),
     "random": Case("uniform random costs, {0}²", no_geometry, (3000,), (1000,), 1),
     "assignment": Case("assignment, costs 0 to 99, {0}²", assignment, (3000,), (1000,), 1),

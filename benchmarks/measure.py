@@ -15,6 +15,8 @@ from typing import Any
 
 from peers import Solve, Unsupported
 
+import opt_core as oc
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -42,31 +44,46 @@ def peak_megabytes() -> float:
     return peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
 
 
-def _work(pipe: Connection, prepare: Callable[..., Solve], arguments: tuple[Any, ...]) -> None:
+def ours(arguments: dict[str, Any], **options: Any) -> Solve:
+    """Building the `Problem` counts towards our time."""
+
+    def solve() -> Callable[[], float]:
+        result = oc.solve(oc.Problem(**arguments), **options)
+        if result.status not in ("optimal", "converged"):
+            raise RuntimeError(f"the solve ended with {result.status}")
+        return lambda: result.cost
+
+    return solve
+
+
+def _work(pipe: Connection, prepare: Callable[..., Solve], arguments: Any, runs: int) -> None:
     try:
         times: list[float] = []
-        while len(times) < 9 and sum(times) < 1 and (not times or times[0] < 1):
+        megabytes = 0.0
+        while len(times) < runs and sum(times) < 1.5:
             solve = prepare(*arguments)
             pipe.send("solving")
             start = time.perf_counter()
             cost = solve()
             times.append(time.perf_counter() - start)
             pipe.send("solved")
-            megabytes, value = peak_megabytes(), cost()
+            megabytes, value = megabytes or peak_megabytes(), cost()
             del solve, cost
         pipe.send(Timing(statistics.median(times), megabytes, value))
     except Unsupported as reason:
         pipe.send(Timing(note=str(reason)))
 
 
-def measure(prepare: Callable[..., Solve], *arguments: Any, limit: float | None = None) -> Timing:
-    """The median time of `prepare(*arguments)()`, over up to nine runs within about a second.
+def measure(
+    prepare: Callable[..., Solve], *arguments: Any, limit: float | None = None, runs: int = 25
+) -> Timing:
+    """The median time of `prepare(*arguments)()`, over `runs` runs or the first 1.5 seconds.
 
     A run is stopped after `limit` seconds.
     """
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
-    process = context.Process(target=_work, args=(theirs, prepare, arguments))
+    process = context.Process(target=_work, args=(theirs, prepare, arguments, runs))
     process.start()
     theirs.close()
     try:

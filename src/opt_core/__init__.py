@@ -7,6 +7,7 @@ from . import datasets
 from ._computed import Outer, PointCost
 from ._errors import ConvergenceWarning, InfeasibleError, InputError
 from ._machine import show_config
+from ._many import solve_many
 from ._problem import Problem
 from ._result import Result, Status, Step
 from ._solve import solve
@@ -28,6 +29,7 @@ __all__ = [
     "datasets",
     "show_config",
     "solve",
+    "solve_many",
     "verify",
 ]
 

@@ -5,7 +5,12 @@ from __future__ import annotations
 from importlib.util import find_spec
 
 _TABLES = ("pandas", "openpyxl", "charset_normalizer")
-MODULES = {"tables": _TABLES, "cli": (*_TABLES, "rich"), "plot": ("matplotlib",)}
+MODULES = {
+    "tables": _TABLES,
+    "cli": (*_TABLES, "rich"),
+    "plot": ("matplotlib",),
+    "dask": ("distributed",),
+}
 
 
 def require(extra: str, purpose: str) -> None:

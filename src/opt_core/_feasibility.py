@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from . import _survey
+from ._cluster import default_runner
 from ._errors import InfeasibleError, InputError
 from ._form import Form, Side
 from ._inputs import Axis
 from ._lists import Floats, Mask
-from ._machine import thread_count
 from ._network import Network
 from ._runner import Runner
 
@@ -48,7 +48,7 @@ def standard_form(
         network.target_room,
     )
     form = Form(network, sources, targets, math.inf, float(demand.sum()), tolerance)
-    run = Runner(network.lanes, thread_count())
+    run = default_runner(network.lanes)
 
     for side, room in ((sources, network.source_room), (targets, network.target_room)):
         _check_lane_minimums(form, side)

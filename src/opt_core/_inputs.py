@@ -42,6 +42,22 @@ def show(number: float) -> str:
     return "NaN" if np.isnan(number) else f"{number:.15g}"
 
 
+def is_lazy(value: Any) -> bool:
+    """Whether a value is a dask array."""
+    return hasattr(value, "vindex") and hasattr(value, "__dask_graph__")
+
+
+def real_matrix(name: str, value: Any) -> Any:
+    """As `real_array`, but a dask matrix stays uncomputed."""
+    if not is_lazy(value) or value.ndim != 2:
+        return real_array(name, value)
+    if value.dtype.kind not in "fiub":
+        raise InputError(f"{name} must hold real numbers, not {value.dtype}")
+    if np.isnan(value.shape).any():
+        raise InputError(f"{name} has chunks of unknown size; call .compute_chunk_sizes() first")
+    return value.astype(np.float64)
+
+
 def real_array(name: str, value: Any) -> Floats:
     """`value` as a C-ordered float64 array: the same memory if it is one already."""
     if np.ma.is_masked(value):

@@ -125,6 +125,7 @@ cdef class Lanes:
     cdef void read(self, Py_ssize_t i, Reader* reader, Row* row) noexcept nogil:
         cdef Py_ssize_t k, n = self.columns
         cdef const double* low
+        cdef bint rule
         row.columns = NULL
         if self.indptr != NULL:
             n, row.columns = self.indptr[i + 1] - self.indptr[i], self.indices + self.indptr[i]
@@ -133,8 +134,10 @@ cdef class Lanes:
         row.room = self.field_row(HIGH, i, n, reader)
         if self.has_low:
             low = self.field_row(LOW, i, n, reader)
+            # A rule for minimums skips closed lanes. A stored one there is the survey's to reject.
+            rule = self.fields[<int>LOW].kind in (SCALAR, OUTER)
             for k in range(n):
-                reader.low[k] = 0 if row.cost[k] == INFINITY else low[k]
+                reader.low[k] = 0 if rule and row.cost[k] == INFINITY else low[k]
                 reader.room[k] = row.room[k] - reader.low[k]
             row.low, row.room = reader.low, reader.room
 

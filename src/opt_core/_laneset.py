@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from ._computed import EARTH_RADIUS_KM, METRICS, PointCost
-from ._inputs import SMALLER_INPUT
+from ._inputs import SMALLER_INPUT, is_lazy
 from ._lanes import Lanes, paired_distances
 from ._lists import Columns, Floats, Ints, LaneList, Mask
 from ._machine import require_memory
@@ -69,7 +69,7 @@ def _on_unit_sphere(degrees: Floats) -> Floats:
     return np.column_stack([flat * np.cos(longitude), flat * np.sin(longitude), np.sin(latitude)])
 
 
-# One number for all lanes, a matrix, one number for each listed lane, or a rule.
+# One number for all lanes, a NumPy or dask matrix, one number for each listed lane, or a rule.
 Field: TypeAlias = "float | Floats | Factors | Points"
 FieldName: TypeAlias = Literal["cost", "low", "high"]
 
@@ -85,7 +85,7 @@ class LaneSet:
     high: Field = math.inf
     indptr: Ints | None = None
     indices: Columns | None = None
-    _parts: dict[int, list[tuple[slice, Lanes]]] = field(default_factory=dict, repr=False)
+    _parts: dict[int, list[Piece]] = field(default_factory=dict, init=False, repr=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return LaneSet, (self.shape, *self.fields, self.indptr, self.indices)
@@ -97,6 +97,14 @@ class LaneSet:
     @property
     def size(self) -> int:
         return self.shape[0] * self.shape[1] if self.indptr is None else int(self.indptr[-1])
+
+    @cached_property
+    def lazy(self) -> bool:
+        return any(map(is_lazy, self.fields))
+
+    @property
+    def stores_costs(self) -> bool:
+        return not isinstance(self.cost, Points)
 
     @property
     def has_low(self) -> bool:
@@ -152,29 +160,30 @@ class LaneSet:
         bounds[-1] = m
         return bounds.astype(np.int64)
 
-    def parts(self, threads: int) -> list[tuple[slice, Lanes]]:
-        """Runs of blocks that `threads` finish in a fraction of a second, with their rows."""
+    def parts(self, threads: int) -> list[Piece]:
         if threads not in self._parts:
-            self._parts[threads] = self.cut(self.bounds, threads)
+            # A copy, so that this set and its pieces form no cycle that would keep a matrix alive.
+            whole = Piece(slice(0, self.shape[0]), replace(self), self.bounds)
+            self._parts[threads] = whole.parts(threads)
         return self._parts[threads]
 
-    def cut(self, bounds: Ints, threads: int) -> list[tuple[slice, Lanes]]:
-        blocks = run = len(bounds) - 1
-        while run >= 2 * threads and self.size * run > blocks * threads * PART:
-            run //= 2
-        if run == blocks:
-            return [(slice(0, self.shape[0]), Lanes(self, bounds))]
-        edges = [bounds[first : first + run + 1] for first in range(0, blocks, run)]
-        slices = [slice(int(edge[0]), int(edge[-1])) for edge in edges]
-        return [(s, Lanes(self[s], edge - edge[0])) for s, edge in zip(slices, edges, strict=True)]
+    def computed(self) -> LaneSet:
+        """These lanes with any dask arrays computed."""
+        if not self.lazy:
+            return self
+        require_memory(8.0 * self.size, f"A block of lanes of shape {self.shape}", SMALLER_INPUT)
+        fields: Any = self.fields
+        cost, low, high = (
+            np.require(f.compute(), requirements=["C", "A"]) if is_lazy(f) else f for f in fields
+        )
+        return LaneSet(self.shape, cost, low, high)
 
     def values(self, name: FieldName) -> Floats:
         """One field of every lane, end to end, as given."""
         require_memory(8.0 * self.size, f"A matrix of shape {self.shape}", SMALLER_INPUT)
         out = np.empty(self.size)
-        Lanes(self, np.array([0, self.shape[0]], np.int64)).copy_field(
-            ("cost", "low", "high").index(name), out
-        )
+        lanes = Lanes(self.computed(), np.array([0, self.shape[0]], np.int64))
+        lanes.copy_field(("cost", "low", "high").index(name), out)
         return out
 
     def matrix(self, name: FieldName) -> Floats:
@@ -193,7 +202,8 @@ class LaneSet:
         if isinstance(cost, Points):
             return cost.between(rows, columns)
         if self.indptr is None:
-            return np.asarray(cost)[rows, columns]
+            matrix: Any = cost
+            return np.asarray((matrix.vindex if is_lazy(matrix) else matrix)[rows, columns])
         places, known = self.find(rows * n + columns)
         return np.where(known, np.append(np.asarray(cost), 0)[places], math.inf)
 
@@ -211,3 +221,38 @@ class LaneSet:
         mine = np.append(rows * self.shape[1] + columns, -1)
         places = np.searchsorted(mine[:-1], keys)
         return places, mine[places] == keys
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A run of consecutive blocks: its rows within a larger set, and its own lanes and blocks."""
+
+    rows: slice
+    lanes: LaneSet
+    bounds: Ints
+
+    def split(self, count: int) -> list[Piece]:
+        """At least `count` pieces, or one for each block. They number a power of two."""
+        blocks = run = len(self.bounds) - 1
+        while run > 1 and run * count > blocks:
+            run //= 2
+        if run == blocks:
+            return [replace(self, rows=slice(0, self.lanes.shape[0]))]
+        edges = [self.bounds[first : first + run + 1] for first in range(0, blocks, run)]
+        slices = [slice(int(edge[0]), int(edge[-1])) for edge in edges]
+        return [Piece(s, self.lanes[s], e - e[0]) for s, e in zip(slices, edges, strict=True)]
+
+    def parts(self, threads: int) -> list[Piece]:
+        """Pieces that `threads` finish in a fraction of a second."""
+        wanted = math.ceil(self.lanes.size / (threads * PART))
+        return self.split(min(wanted, (len(self.bounds) - 1) // threads))
+
+    @cached_property
+    def _compiled(self) -> Lanes:
+        return Lanes(self.lanes, self.bounds)
+
+    def compiled(self) -> Lanes:
+        return Lanes(self.lanes.computed(), self.bounds) if self.lanes.lazy else self._compiled
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Piece, (self.rows, self.lanes, self.bounds)

@@ -11,13 +11,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from . import _survey
+from ._cluster import default_runner
 from ._computed import Outer, PointCost
 from ._errors import InputError
-from ._inputs import Axis, check_range, read_only, real_array, show
+from ._inputs import Axis, check_range, read_only, real_array, real_matrix, show
 from ._laneset import Factors, Field, LaneSet, Points
 from ._lists import Floats
-from ._machine import thread_count
-from ._runner import Runner
 from ._spread import ceiling_of
 
 BOUND_DEFAULTS = {"lane_min": 0.0, "lane_max": math.inf}
@@ -26,7 +25,7 @@ BOUND_DEFAULTS = {"lane_min": 0.0, "lane_max": math.inf}
 def read_cost(cost: Any) -> Any:
     """The cost as a read-only matrix, a canonical `csr_array` or a `PointCost`."""
     if not isinstance(cost, PointCost):
-        cost = _canonical("cost", cost) if sp.issparse(cost) else real_array("cost", cost)
+        cost = _canonical("cost", cost) if sp.issparse(cost) else real_matrix("cost", cost)
     if len(cost.shape) != 2 or 0 in cost.shape:
         raise InputError(
             f"cost has shape {cost.shape}, but it must have a row for each source and a column "
@@ -44,7 +43,7 @@ def read_bound(name: str, bound: Any, cost: Any) -> Any:
             raise InputError(f"{name} is sparse, but cost is not; make both sparse, or neither")
         bound = _canonical(name, bound)
     elif not isinstance(bound, Outer):
-        bound = real_array(name, bound)
+        bound = real_matrix(name, bound)
         if bound.ndim == 0:
             check_range(name, bound, negative=False, infinite=name == "lane_max")
             return float(bound)
@@ -83,9 +82,9 @@ def _on_listed_lanes(name: str, bound: Any, lanes: LaneSet) -> Field:
         return bound
     if not sp.issparse(bound):
         rows, columns = lanes.ends()
-        outer = isinstance(bound, Outer)
-        values: Floats = bound.a[rows] * bound.b[columns] if outer else bound[rows, columns]
-        return values
+        if isinstance(bound, Outer):
+            return bound.a[rows] * bound.b[columns]
+        return LaneSet(lanes.shape, bound).costs_at(rows, columns)
     listed = _listed(bound)
     (rows, columns), given = listed.ends(), np.asarray(listed.cost)
     places, known = lanes.find(rows * lanes.shape[1] + columns)
@@ -126,15 +125,10 @@ class Network:
 
     @classmethod
     def of(cls, lanes: LaneSet, sources: Axis, targets: Axis) -> Network:
-        output = Runner(lanes, thread_count())(_survey.survey)
+        output = default_runner(lanes)(_survey.survey)
         room, cheapest, dearest, narrowest, forced, forced_cost, bad = output.rows
         if bad.any():
             _reject_row(lanes, int(bad.argmax()), sources, targets)
-        if isinstance(lanes.low, np.ndarray) and isinstance(lanes.cost, np.ndarray):
-            closed = (lanes.low != 0) & (lanes.cost == math.inf)
-            if closed.any():
-                row = np.searchsorted(lanes.starts, closed.argmax(), side="right") - 1
-                _reject_row(lanes, int(row), sources, targets)
         if (cheapest < -1e300).any():
             _reject_row(lanes, int(cheapest.argmin()), sources, targets)
         return cls(
@@ -152,17 +146,17 @@ class Network:
     @cached_property
     def cost_ceiling(self) -> float:
         """The dearest cost that is not a way of writing "closed"."""
-        cost = self.lanes.cost
-        if not isinstance(cost, np.ndarray) or not cost.size:
+        lanes = self.lanes
+        if not lanes.stores_costs or not lanes.size:
             return math.inf
-        picks = np.arange(min(cost.size, 1024)) * 2654435761 % cost.size
-        return ceiling_of(np.concatenate([cost.ravel()[picks], self.cheapest, self.dearest]))
+        picks = np.arange(min(lanes.size, 1024), dtype=np.int64) * 2654435761 % lanes.size
+        return ceiling_of(np.concatenate([lanes.costs_of(picks), self.cheapest, self.dearest]))
 
 
 def _reject_row(lanes: LaneSet, i: int, sources: Axis, targets: Axis) -> NoReturn:
-    row = lanes[i : i + 1]
+    row = lanes[i : i + 1].computed()
     cost, low, high = row.values("cost"), row.values("low"), row.values("high")
-    stored_low = isinstance(lanes.low, np.ndarray)
+    stored_low = isinstance(row.low, np.ndarray)
     for name, values, bad, reason in [
         ("cost", cost, np.isnan(cost), "it must be a number; inf closes a lane"),
         ("cost", cost, cost < -1e300, "it cannot be below -1e300"),

@@ -71,8 +71,10 @@ class Plan:
             return listed.where(listed.values[0] > threshold)
         parts: list[LaneList] = []
         threads = thread_count()
-        for rows, part in lanes.parts(threads):
-            parts.append(_plans.export(part, threads, self[rows], None, threshold=threshold).lanes)
+        for piece in lanes.parts(threads):
+            rows = piece.rows
+            output = _plans.export(piece.compiled(), threads, self[rows], None, threshold=threshold)
+            parts.append(output.lanes)
             # Judge by the rows so far, to fail before memory is full.
             expected = sum(p.size for p in parts) * lanes.shape[0] / max(1, rows.stop)
             advice = "Raise the threshold, or use plan_rows."
@@ -85,6 +87,16 @@ class Plan:
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Plan:
-        listed = None if state["listed"] is None else LaneList(**state["listed"])
-        fields: dict[str, Any] = {"rule": Rule[state["rule"]], "listed": listed}
-        return cls(**state | fields)
+        fields = _aligned(state) | {"rule": Rule[state["rule"]]}
+        if (listed := state["listed"]) is not None:
+            fields["listed"] = LaneList(**_aligned(listed))
+        return cls(**fields)
+
+
+def _aligned(value: Any) -> Any:
+    """Arrays that were unpickled from buffers may lie anywhere."""
+    if isinstance(value, dict):
+        return {name: _aligned(item) for name, item in value.items()}
+    if isinstance(value, tuple):
+        return tuple(map(_aligned, value))
+    return np.require(value, requirements=["C", "A"]) if isinstance(value, np.ndarray) else value

@@ -8,8 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._lanes import Lanes
-from ._laneset import LaneSet
+from ._laneset import LaneSet, Piece
 from ._lists import Floats, LaneList, Output
 
 Kernel: TypeAlias = Callable[..., Output]
@@ -36,21 +35,21 @@ class Runner:
 
 
 def run_parts(
-    parts: list[tuple[slice, Lanes]],
+    parts: list[Piece],
     threads: int,
     kernel: Kernel,
     by_row: tuple[Any, ...],
     shared: dict[str, Any],
-    poll: Callable[[], None] = _carry_on,
+    poll: Callable[[], None],
 ) -> Output:
     if len(parts) == 1:
-        return kernel(parts[0][1], threads, *by_row, **shared)
+        return kernel(parts[0].compiled(), threads, *by_row, **shared)
 
-    def run(rows: slice, lanes: Lanes) -> Output:
+    def run(part: Piece) -> Output:
         poll()
-        return kernel(lanes, threads, *cut_rows(by_row, rows), **shared)
+        return kernel(part.compiled(), threads, *cut_rows(by_row, part.rows), **shared)
 
-    return join(run(*part) for part in parts)
+    return join(map(run, parts))
 
 
 def cut_rows(by_row: tuple[Any, ...], rows: slice) -> tuple[Any, ...]:

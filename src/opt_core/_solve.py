@@ -1,29 +1,31 @@
-"""`solve`: checks the options, runs a method, and states its outcome in the user's terms."""
+"""`solve`: runs a method, and states its outcome in the user's terms."""
 
 from __future__ import annotations
 
 import math
-import numbers
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from . import _pricing
+from ._cluster import Cluster
 from ._errors import ConvergenceWarning, InputError
 from ._form import TOLERANCE
+from ._laneset import LaneSet
 from ._machine import thread_count
 from ._methods import exact, gas, ibp
 from ._methods.job import Job, Outcome
+from ._options import Method, Options
 from ._problem import Problem
 from ._result import Result, Status
 from ._runner import Runner
 from ._verify import relative_gap
 from ._watch import Watch
 
-Method: TypeAlias = Literal["exact", "gas1", "gas2", "ibp", "ibp-dykstra"]
+FINISHED = (Status.OPTIMAL, Status.CONVERGED)
 
 # Each method, and its default limit on iterations.
 METHODS: dict[str, tuple[Callable[[Job], Outcome], float]] = {
@@ -45,6 +47,7 @@ def solve(
     threads: int | None = None,
     warm_start: Result | None = None,
     progress: bool = False,
+    client: Any = None,
 ) -> Result:
     """Find the cheapest plan.
 
@@ -72,6 +75,9 @@ def solve(
         The result of a similar problem of the same shape. Not for ``ibp``.
     progress : bool
         Show a bar on standard error.
+    client : distributed.Client or str, optional
+        A Dask cluster, or its scheduler's address, to make the passes over all lanes. For
+        ``exact``, ``gas1`` and ``gas2``. The result is the same as without it.
 
     Raises
     ------
@@ -92,91 +98,58 @@ def solve(
     >>> print(result.status, round(result.cost, 2))
     optimal 26832.85
     """
-    _check_options(problem, method, epsilon, tol, max_iter, time_limit, threads, warm_start)
-    if not isinstance(progress, bool | np.bool_):
-        raise InputError(f"progress is {progress!r}, but it must be True or False")
+    options = Options(method, epsilon, tol, max_iter, time_limit, threads, warm_start, progress)
+    options.check(problem)
+    if client is None:
+        result = run(problem, options)
+    else:
+        if method not in ("exact", "gas1", "gas2"):
+            raise InputError(f"method={method!r} cannot use a client; exact, gas1 and gas2 can")
+        with Cluster.of(client, threads) as cluster:
+            result = run(problem, options, cluster.runner)
+    if result.status not in FINISHED:
+        warnings.warn(stop_message(result), ConvergenceWarning, stacklevel=2)
+    return result
+
+
+def stop_message(result: Result) -> str:
+    limit = "time_limit" if result.status == Status.TIME_LIMIT else "max_iter"
+    return (
+        f"{result.method} was stopped by {limit} after {result.iterations:,} iterations, with "
+        f"residual {result.residual:.1e} and gap {result.gap:.1e}. Raise {limit} to finish."
+    )
+
+
+def run(
+    problem: Problem,
+    options: Options,
+    runner: Callable[[LaneSet], Runner] | None = None,
+    cancelled: Callable[[], bool] = bool,
+) -> Result:
+    """`solve`, with checked options and no warning."""
+    method, form = options.method, problem._form
     run_method, default_limit = METHODS[method]
-    form, count = problem._form, thread_count(None if threads is None else int(threads))
-    watch = Watch(max_iter or default_limit, time_limit, method if progress else None)
+    threads = thread_count(options.threads and int(options.threads))
+    title = method if options.progress else None
+    watch = Watch(options.max_iter or default_limit, options.time_limit, title, cancelled)
     job = Job(
         form,
         watch,
-        count,
-        partial(Runner, threads=count),
-        float(epsilon or 1e-3 * form.spread),
-        float(tol or (TOLERANCE if method == "exact" else max(1e-6, 4 * form.tolerance))),
-        warm_start,
+        threads,
+        runner or partial(Runner, threads=threads),
+        float(options.epsilon or 1e-3 * form.spread),
+        float(options.tol or (TOLERANCE if method == "exact" else 1e-6)),
+        options.warm_start,
     )
     finished = False
     try:
         if method != "exact":
             exact.require_feasible(job)
         outcome = run_method(job)
-        finished = outcome.status in (Status.OPTIMAL, Status.CONVERGED)
+        finished = outcome.status in FINISHED
     finally:
         watch.close(finished)
-    result = _result(problem, method, job, outcome)
-    if not finished:
-        limit = "time_limit" if result.status == Status.TIME_LIMIT else "max_iter"
-        warnings.warn(
-            f"{method} was stopped by {limit} after {result.iterations:,} iterations, with "
-            f"residual {result.residual:.1e} and gap {result.gap:.1e}. Raise {limit} to finish.",
-            ConvergenceWarning,
-            stacklevel=2,
-        )
-    return result
-
-
-def _check_options(
-    problem: Any,
-    method: Any,
-    epsilon: Any,
-    tol: Any,
-    max_iter: Any,
-    time_limit: Any,
-    threads: Any,
-    warm_start: Any,
-) -> None:
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem is a {type(problem).__name__}, but it must be an oc.Problem")
-    if not isinstance(method, str) or method not in METHODS:
-        raise InputError(f"method is {method!r}, but it must be one of: {', '.join(METHODS)}")
-    for name, value, kind, most in [
-        ("epsilon", epsilon, numbers.Real, 1e300),
-        ("tol", tol, numbers.Real, 1e300),
-        ("time_limit", time_limit, numbers.Real, math.inf),
-        ("max_iter", max_iter, numbers.Integral, math.inf),
-        ("threads", threads, numbers.Integral, 1024),
-    ]:
-        if value is not None and (
-            isinstance(value, bool) or not isinstance(value, kind) or not 0 < float(value) <= most
-        ):
-            what = "whole number" if kind is numbers.Integral else "number"
-            limit = f", at most {most:g}" if most < math.inf else ""
-            raise InputError(f"{name} is {value!r}, but it must be a positive {what}{limit}")
-    if method == "exact" and epsilon is not None:
-        raise InputError(
-            f'epsilon is {epsilon!r}, but method="exact" has no regularisation; '
-            'leave it out, or choose a method such as "gas2"'
-        )
-    if method == "exact" and tol is not None and tol < TOLERANCE:
-        raise InputError(f'tol is {tol!r}, but method="exact" proves its plan to {TOLERANCE:g}')
-    if epsilon is not None and epsilon < 1e-14 * problem._form.spread:
-        raise InputError(
-            f"epsilon is {epsilon!r}, which float64 cannot resolve beside costs that spread over "
-            f'{problem._form.spread:g}; raise it, or use method="exact"'
-        )
-    if warm_start is None:
-        return
-    if not isinstance(warm_start, Result):
-        raise InputError(f"warm_start is a {type(warm_start).__name__}, but it must be a Result")
-    if method == "ibp":
-        raise InputError('method="ibp" cannot take a warm_start: its plan depends on its start')
-    if warm_start.problem.shape != problem.shape:
-        raise InputError(
-            f"warm_start is for shape {warm_start.problem.shape}, but the problem has shape "
-            f"{problem.shape}"
-        )
+    return _result(problem, method, job, outcome)
 
 
 def _result(problem: Problem, method: str, job: Job, outcome: Outcome) -> Result:

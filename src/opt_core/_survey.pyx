@@ -31,7 +31,7 @@ cdef void survey_block(Pass work, Py_ssize_t block, Worker* worker) noexcept nog
             for k in range(row.n):
                 low = row.low[k]
                 if low != 0:
-                    bad |= not 0 < low < INFINITY
+                    bad |= not 0 < low < INFINITY or row.cost[k] == INFINITY
                     forced += low
                     cost += low * row.cost[k]
                     column_low[column_of(&row, k)] += low

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Callable
+from concurrent.futures import CancelledError
 from typing import Any
 
 from ._result import Status, Step
@@ -17,7 +19,15 @@ class Stopped(Exception):
 
 
 class Watch:
-    def __init__(self, max_iter: float, time_limit: float | None, title: str | None) -> None:
+    def __init__(
+        self,
+        max_iter: float,
+        time_limit: float | None,
+        title: str | None = None,
+        cancelled: Callable[[], bool] = bool,
+    ) -> None:
+        """A `title` asks for a bar. `cancelled` stands in for Ctrl-C off the main thread."""
+        self.cancelled = cancelled
         self.max_iter = max_iter
         self.deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
         self.iterations = 0
@@ -30,6 +40,8 @@ class Watch:
             self.bar = tqdm(desc=title, total=100, bar_format=layout, miniters=0)
 
     def check_clock(self) -> None:
+        if self.cancelled():
+            raise CancelledError
         if time.monotonic() >= self.deadline:
             raise Stopped(Status.TIME_LIMIT)
 

@@ -129,7 +129,7 @@ def solve(job: Job) -> Outcome:
 def require_feasible(job: Job) -> None:
     """Raise `InfeasibleError` unless a plan exists, or the time runs out."""
     form = job.form.tall
-    watch = Watch(math.inf, None, None)
+    watch = Watch(math.inf, None, cancelled=job.watch.cancelled)
     watch.deadline = job.watch.deadline
     try:
         if not evenly_feasible(form, job.passes(form)):

@@ -32,6 +32,7 @@ SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
     "max_iter": {"type": int, "metavar": "N", "help": "stop after this many iterations"},
     "time_limit": {"type": float, "metavar": "SECONDS", "help": "stop solving after this long"},
     "threads": {"type": int, "metavar": "N", "help": "how many threads to use"},
+    "scheduler": {"metavar": "ADDRESS", "help": "make the passes over lanes on this Dask cluster"},
 }
 
 FORMAT = """\

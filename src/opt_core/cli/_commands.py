@@ -102,7 +102,8 @@ def _solve(arguments: Namespace, terminal: Terminal) -> Exit:
     with terminal.console.status("Reading the tables"):
         reading = read_tables(*tables, options, "for --plot" if arguments.plot else None)
     given = {k: value for k in SOLVER_OPTIONS if (value := getattr(arguments, k)) is not None}
-    result = solve(reading.problem, progress=sys.stderr.isatty(), **given)
+    client = given.pop("scheduler", None)
+    result = solve(reading.problem, progress=sys.stderr.isatty(), client=client, **given)
 
     files: dict[Path, bytes] = {}
     with terminal.console.status("Writing the plan"):

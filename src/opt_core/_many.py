@@ -1,0 +1,263 @@
+"""`solve_many`: scenarios side by side."""
+
+from __future__ import annotations
+
+import io
+import math
+import multiprocessing
+import pickle
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ._errors import ConvergenceWarning, InfeasibleError, InputError
+from ._machine import usable_cores
+from ._options import Options
+from ._problem import Problem
+from ._result import Result
+from ._solve import FINISHED, run, stop_message
+
+# A result as it comes back from a worker: without its problem, which the caller has.
+Answer: TypeAlias = "dict[str, Any] | InfeasibleError"
+Submit: TypeAlias = Callable[[range], "Future[list[Answer]]"]
+
+# Below this many lanes a solve is mostly Python, which threads cannot share out.
+PYTHON_BOUND = 2**21
+
+
+def solve_many(
+    problems: Iterable[Problem | Callable[[], Problem]],
+    executor: Executor | None = None,
+    **options: Any,
+) -> list[Result | InfeasibleError]:
+    """Solve many problems at once.
+
+    Parameters
+    ----------
+    problems : iterable of Problem
+        An item may also be a function that builds one, such as
+        ``functools.partial(base.replace, demand=demand)``. An `InfeasibleError` from building it
+        then takes its place in the results too.
+    executor : concurrent.futures.Executor, optional
+        For Dask, ``client.get_executor()``. By default the local cores share the problems.
+    **options
+        As for `solve`, except ``client``. ``threads`` is for each solve, and ``progress``
+        counts problems.
+
+    Returns
+    -------
+    list of Result or InfeasibleError
+        In the order of ``problems``.
+
+    Examples
+    --------
+    >>> import opt_core as oc
+    >>> base = oc.Problem([[1], [3]], [5], production_max=5)
+    >>> results = oc.solve_many(base.replace(demand=[d]) for d in (4, 6))
+    >>> [result.cost for result in results]
+    [4.0, 8.0]
+    """
+    known = [field.name for field in fields(Options)]
+    for name in options.keys() - known:
+        raise InputError(f"solve_many has no option {name!r}; it has {', '.join(known)}")
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputError(
+            f"executor is a {type(executor).__name__}, but it must be a concurrent.futures."
+            "Executor; for a Dask client, pass client.get_executor()"
+        )
+    if not isinstance(problems, Iterable):
+        raise InputError(f"problems is a {type(problems).__name__}, but it must be an iterable")
+    settings = Options(**options)
+    results: list[Any] = []
+    for k, item in enumerate(problems):
+        try:
+            results.append(item() if callable(item) else item)
+            settings.check(results[k], f"problems[{k}]")
+        except InfeasibleError as error:
+            results.append(error)
+
+    places = [k for k, item in enumerate(results) if isinstance(item, Problem)]
+    for k, answer in _answers([results[k] for k in places], executor, settings):
+        if not isinstance(answer, InfeasibleError):
+            state = answer | {"problem": results[places[k]]}
+            answer = object.__new__(Result)
+            answer.__setstate__(state)
+        results[places[k]] = answer
+
+    stopped = [
+        k for k, r in enumerate(results) if isinstance(r, Result) and r.status not in FINISHED
+    ]
+    if stopped:
+        warnings.warn(
+            f"{len(stopped):,} of {len(results):,} solves did not finish. For problems"
+            f"[{stopped[0]}], {stop_message(results[stopped[0]])}",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return results
+
+
+def _answers(
+    problems: list[Problem], executor: Executor | None, options: Options
+) -> Iterator[tuple[int, Any]]:
+    from tqdm.auto import tqdm
+
+    if not problems:
+        return
+    count, quiet = len(problems), replace(options, progress=False)
+    pool = _local(problems, quiet) if executor is None else _given(problems, quiet, executor)
+    pending: dict[Future[list[Answer]], range] = {}
+    with pool as (submit, batches):
+        try:
+            size = math.ceil(count / batches)
+            for start in range(0, count, size):
+                batch = range(start, min(start + size, count))
+                pending[submit(batch)] = batch
+            with tqdm(total=count, unit="problem", disable=not options.progress) as bar:
+                while pending:
+                    # With a timeout, since Windows delivers no Ctrl-C during an endless wait.
+                    for future in wait(pending, 0.25, FIRST_COMPLETED).done:
+                        bar.update(len(pending[future]))
+                        yield from zip(pending.pop(future), future.result(), strict=True)
+        finally:
+            for future in pending:
+                future.cancel()
+
+
+@dataclass(frozen=True)
+class Work:
+    problems: list[Problem]
+    options: Options
+    cancelled: Callable[[], bool] = bool
+
+    def solve(self, batch: Iterable[int]) -> list[Answer]:
+        answers: list[Answer] = []
+        for k in batch:
+            try:
+                result = run(self.problems[k], self.options, cancelled=self.cancelled)
+                answers.append(result.__getstate__() | {"problem": None})
+            except InfeasibleError as error:
+                answers.append(error.with_traceback(None))
+        return answers
+
+
+_inherited: Work
+
+
+def _inherit(work: Work) -> None:
+    global _inherited
+    _inherited = work
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears it, and cancels
+
+
+def _solve_inherited(batch: range) -> list[Answer]:
+    return _inherited.solve(batch)
+
+
+@contextmanager
+def _local(problems: list[Problem], options: Options) -> Iterator[tuple[Submit, int]]:
+    """Threads, or forked processes for many small problems. Neither copies an input."""
+    cores = usable_cores()
+    workers = max(1, min(len(problems), cores // (options.threads or 1)))
+    options = replace(options, threads=options.threads or cores // workers)
+    lanes = [problem._form.lanes for problem in problems]
+    fork = (
+        sys.platform == "linux"
+        and len(problems) >= 8 * workers > 8
+        and options.threads == 1
+        and all(own.size < PYTHON_BOUND and not own.lazy for own in lanes)
+        and not multiprocessing.current_process().daemon
+    )
+    stop: Any = multiprocessing.get_context("fork").Event() if fork else threading.Event()
+    work = Work(problems, options, stop.is_set)
+    pool: Executor = ThreadPoolExecutor(workers)
+    if fork:
+        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _inherit, (work,))
+
+    def submit(batch: range) -> Future[list[Answer]]:
+        with warnings.catch_warnings():
+            # Python warns of any fork beside threads. The children run only NumPy and our own
+            # code, which does not touch OpenMP's threads after a fork.
+            warnings.filterwarnings("ignore", ".*use of fork", DeprecationWarning)
+            return pool.submit(_solve_inherited if fork else work.solve, batch)
+
+    try:
+        yield submit, 50 * workers
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _given(
+    problems: list[Problem], options: Options, executor: Executor
+) -> Iterator[tuple[Submit, int]]:
+    """A few batches for each worker, so that what problems share is sent a few times only."""
+    options, stop = replace(options, threads=options.threads or 1), threading.Event()
+    if isinstance(executor, ThreadPoolExecutor):
+        work = Work(problems, options, stop.is_set)
+        try:
+            yield (lambda batch: executor.submit(work.solve, batch)), 1000
+        finally:
+            stop.set()
+        return
+    client = getattr(executor, "_client", None)
+    workers = sum(client.nthreads().values()) if client else getattr(executor, "_max_workers", 0)
+    workers = workers or usable_cores()
+
+    def submit(batch: range) -> Future[list[Answer]]:
+        return executor.submit(_solve_parcel, Parcel([problems[k] for k in batch], options))
+
+    yield submit, min(max(len(problems) // 32, workers), 4 * workers)
+
+
+class Parcel:
+    """Problems packed for another process: checked already, and with each array in it once,
+    however many views of it there are."""
+
+    def __init__(self, problems: list[Problem], options: Options) -> None:
+        arrays: dict[tuple[Any, ...], tuple[int, Any]] = {}
+
+        class Packer(pickle.Pickler):
+            def persistent_id(self, item: Any) -> int | None:
+                if type(item) is not np.ndarray or item.nbytes < 4096:
+                    return None
+                key = item.ctypes.data, item.shape, item.strides, item.dtype
+                return arrays.setdefault(key, (len(arrays), item))[0]
+
+        buffer = io.BytesIO()
+        Packer(buffer, pickle.HIGHEST_PROTOCOL).dump(([vars(p) for p in problems], options))
+        self.data, self.arrays = buffer.getvalue(), [array for _, array in arrays.values()]
+
+    def open(self) -> Work:
+        arrays = [np.require(array, requirements=["C", "A"]) for array in self.arrays]
+
+        class Unpacker(pickle.Unpickler):
+            def persistent_load(self, place: int) -> Any:
+                return arrays[place]
+
+        states, options = Unpacker(io.BytesIO(self.data)).load()
+        problems = [object.__new__(Problem) for _ in states]
+        for problem, state in zip(problems, states, strict=True):
+            vars(problem).update(state)
+        return Work(problems, options)
+
+
+def _solve_parcel(parcel: Parcel) -> list[Answer]:
+    work = parcel.open()
+    return work.solve(range(len(work.problems)))

@@ -1,0 +1,78 @@
+"""The options of a solve, and their checks."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+
+from ._errors import InputError
+from ._form import TOLERANCE
+from ._problem import Problem
+from ._result import Result
+
+Method: TypeAlias = Literal["exact", "gas1", "gas2", "ibp", "ibp-dykstra"]
+
+NUMBERS = {
+    "epsilon": (numbers.Real, 1e300),
+    "tol": (numbers.Real, 1e300),
+    "time_limit": (numbers.Real, math.inf),
+    "max_iter": (numbers.Integral, math.inf),
+    "threads": (numbers.Integral, 1024),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    method: Method = "exact"
+    epsilon: float | None = None
+    tol: float | None = None
+    max_iter: int | None = None
+    time_limit: float | None = None
+    threads: int | None = None
+    warm_start: Result | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        method, start = self.method, self.warm_start
+        if not isinstance(method, str) or method not in get_args(Method):
+            known = ", ".join(get_args(Method))
+            raise InputError(f"method is {method!r}, but it must be one of: {known}")
+        for name, (kind, most) in NUMBERS.items():
+            value = getattr(self, name)
+            number = isinstance(value, kind) and not isinstance(value, bool)
+            if value is not None and not (number and 0 < value <= most):
+                what = "whole number" if kind is numbers.Integral else "number"
+                limit = f", at most {most:g}" if most < math.inf else ""
+                raise InputError(f"{name} is {value!r}, but it must be a positive {what}{limit}")
+        if not isinstance(self.progress, bool | np.bool_):
+            raise InputError(f"progress is {self.progress!r}, but it must be True or False")
+        if method == "exact" and self.epsilon is not None:
+            raise InputError(
+                f'epsilon is {self.epsilon!r}, but method="exact" has no regularisation; '
+                'leave it out, or choose a method such as "gas2"'
+            )
+        if method == "exact" and self.tol is not None and self.tol < TOLERANCE:
+            raise InputError(f'tol is {self.tol!r}, but method="exact" proves its plan to 1e-9')
+        if start is not None and not isinstance(start, Result):
+            raise InputError(f"warm_start is a {type(start).__name__}, but it must be a Result")
+        if start is not None and method == "ibp":
+            raise InputError('method="ibp" cannot take a warm_start: its plan depends on its start')
+
+    def check(self, problem: Problem, name: str = "problem") -> None:
+        """Whether these options suit a problem."""
+        if not isinstance(problem, Problem):
+            raise InputError(f"{name} is a {type(problem).__name__}, but it must be an oc.Problem")
+        if self.epsilon is not None and self.epsilon < 1e-14 * problem._form.spread:
+            raise InputError(
+                f"epsilon is {self.epsilon!r}, which float64 cannot resolve beside costs that "
+                f'spread over {problem._form.spread:g}; raise it, or use method="exact"'
+            )
+        if self.warm_start is not None and self.warm_start.problem.shape != problem.shape:
+            raise InputError(
+                f"warm_start is for shape {self.warm_start.problem.shape}, but {name} has shape "
+                f"{problem.shape}"
+            )
