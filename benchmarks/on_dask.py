@@ -31,21 +31,29 @@ def prepare_scenarios(count: int, together: bool) -> Solve:
 
 
 class Meter:
-    """Counts what a client sends and receives for its passes."""
+    """Keeps what a client sends and receives for its passes."""
 
     def __init__(self, client: Any) -> None:
-        self.tasks: list[tuple[Any, Any]] = []
-        submit = client.submit
+        self.messages: list[Any] = []
+        self.passes = 0
+        submit, gather = client.submit, client.gather
 
-        def counted(function: Any, message: Any, *pieces: Any, **options: Any) -> Any:
-            self.tasks.append((message, submit(function, message, *pieces, **options)))
-            return self.tasks[-1][1]
+        def sending(function: Any, message: Any, *pieces: Any, **options: Any) -> Any:
+            self.messages.append(message)
+            return submit(function, message, *pieces, **options)
 
-        client.submit = counted
+        def receiving(futures: Any) -> Any:
+            answers = gather(futures)
+            self.messages, self.passes = self.messages + answers, self.passes + 1
+            return answers
 
-    def bytes_per_task(self) -> float:
-        sizes = [len(pickle.dumps((message, future.result()))) for message, future in self.tasks]
-        return statistics.mean(sizes)
+        client.submit, client.gather = sending, receiving
+
+    def reset(self) -> None:
+        self.messages, self.passes = [], 0
+
+    def bytes_per_pass(self) -> float:
+        return sum(len(pickle.dumps(message)) for message in self.messages) / self.passes
 
 
 def timed(problem: oc.Problem, method: str, **options: Any) -> tuple[float, float]:
@@ -84,7 +92,7 @@ def run(report: Report) -> None:
         oc.solve(tiny, "gas2", client=client)  # the workers import the package
         meter = Meter(client)
         for method, (seconds, cost) in local.items():
-            meter.tasks.clear()
+            meter.reset()
             remote, remote_cost = timed(problem, method, client=client)
             if remote_cost != cost:
                 raise SystemExit(f"{method}: the cluster gives {remote_cost!r}, not {cost!r}")
@@ -94,10 +102,10 @@ def run(report: Report) -> None:
                 duration(remote),
                 f"{remote / seconds:.2f}×",
                 "1.3×",
-                len(meter.tasks) // 2,
-                f"{meter.bytes_per_task() / sum(problem.shape):.0f}",
+                meter.passes,
+                f"{meter.bytes_per_pass() / 2 / sum(problem.shape):.0f}",
             )
-        meter.tasks.clear()
-        latency = timed(tiny, "gas2", client=client)[0] / (len(meter.tasks) // 2)
+        meter.reset()
+        latency = timed(tiny, "gas2", client=client)[0] / meter.passes
     report.say()
     report.say(f"A pass over next to no lanes takes {duration(latency)} on this cluster.")

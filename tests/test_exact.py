@@ -279,3 +279,8 @@ def test_verify_rejects_what_is_not_proved():
     assert oc.verify(problem.replace(demand=problem.demand * (1 + 1e-7)), result).residual > 1e-8
     assert oc.verify(problem.replace(lane_max=0.9 * result.plan.max()), result).residual > 1e-3
     assert not oc.verify(problem.replace(production_min=0), result)
+
+
+def test_verify_rejects_deliveries_that_nobody_asked_for():
+    result = oc.solve(oc.Problem([[1, 2], [2, 1]], [5, 5]))
+    assert not oc.verify(result.problem.replace(demand=[0, 0], demand_max=10), result)

@@ -207,3 +207,46 @@ def test_huge_bounds_mean_no_bound(solve, big):
     arguments = base() | {"production_max": np.inf}
     result = solve(**arguments | {"production_max": big, "lane_max": big, "demand_max": big})
     assert result.cost == pytest.approx(Model(**arguments).optimum(), rel=1e-9)
+
+
+def test_small_demands_beside_huge_flows_are_met(solve):
+    cost, limit = [[-1, 1e3], [np.inf, 6], [np.inf, 1e3]], [[np.inf, 2], [np.inf] * 2, [np.inf, 3]]
+    arguments = {"production_max": [np.inf, 1, np.inf], "demand_max": 1e14, "lane_max": limit}
+    assert solve(cost=cost, demand=[2, 4], **arguments).delivered.tolist() == [1e14, 4]
+    fixed = dict.fromkeys(["production_min", "production_max"], 3e13 + 1)
+    result = solve(
+        cost=[[1e9, 7]],
+        demand=[1, 3e13],
+        lane_max=[[2, np.inf]],
+        shortage_cost=[np.inf, 1e9],
+        **fixed,
+    )
+    assert result.cost == 21e13 + 1e9
+
+
+@pytest.mark.parametrize("shape", [(1, 2), (1, 9), (5, 5)])
+@pytest.mark.parametrize("bound", ["production_max", "production_min"])
+def test_prices_of_exactly_balanced_totals_are_one_sided_derivatives(solve, shape, bound):
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        cost, demand = rng.random(shape), rng.integers(1, 30, shape[1]) / 10
+        limit = {bound: rng.dirichlet(np.ones(shape[0])) * round(demand.sum(), 1)}
+        result = solve(cost=cost, demand=demand, **limit)
+        step = 1e-6 if bound == "production_min" else -1e-6
+        moved = solve(cost=cost, demand=demand + step * np.eye(shape[1])[0], **limit)
+        assert result.target_prices[0] == pytest.approx((moved.cost - result.cost) / step, abs=1e-7)
+
+
+def test_the_price_of_an_idle_source_behind_a_closed_lane(solve):
+    arguments = {"production_max": [6, np.inf], "production_cost": [0.1, 0.2]}
+    assert solve(cost=[[0.7], [1e15]], demand=[5], **arguments).cost == pytest.approx(4)
+
+
+@pytest.mark.parametrize("lane_max", [1e7, 1e6 + 0.5])
+def test_float32_numbers_that_were_not_rounded_loosen_nothing(lane_max):
+    limits = {
+        "production_max": np.float32([1e6]),
+        "lane_max": np.full((1, 2), lane_max, np.float32),
+    }
+    with pytest.raises(oc.InfeasibleError):
+        oc.Problem([[1, 2]], [600_000, 400_001], **limits)

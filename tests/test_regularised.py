@@ -255,3 +255,49 @@ def test_a_warm_start_saves_iterations(method):
     warm = oc.solve(changed, method, epsilon=3e-3, warm_start=start)
     assert warm.iterations < cold.iterations
     assert warm.cost == pytest.approx(cold.cost, rel=1e-4)
+
+
+SWAP = [[1, 2], [2, 1]]
+
+
+@pytest.mark.parametrize("method", GAS)
+@pytest.mark.parametrize("big", [1e6, 1e9, 1e15, 1e32])
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        lambda big: {"cost": SWAP, "production_max": 6, "shortage_cost": big},
+        lambda big: {"cost": SWAP, "production_max": 4, "shortage_cost": big},
+        lambda big: {"cost": [[1, big], [2, big], [3, 4]], "production_max": 4},
+        lambda big: {"cost": SWAP, "production_min": [0, 2], "production_cost": [4, big]},
+        lambda big: {"cost": big * (1 - np.eye(2)), "production_max": [7, 3]},
+        lambda big: {"cost": np.add(SWAP, big), "production_max": [7, 3]},
+        lambda big: {"cost": SWAP, "production_max": [big, 3], "lane_max": [[4, 4], [2, 3]]},
+        lambda big: {"cost": SWAP, "production_max": big, "demand_max": big},
+    ],
+)
+def test_gas_with_huge_costs_and_bounds(arguments, big, method):
+    problem = oc.Problem(demand=[5, 5], **arguments(big))
+    result, optimum = oc.solve(problem, method), oc.solve(problem).cost
+    assert result.residual <= 1e-6
+    assert result.cost == pytest.approx(optimum, rel=1e-3)
+    assert result.lower_bound <= optimum
+
+
+@pytest.mark.parametrize("method", REGULARISED)
+def test_rounding_is_not_billed_as_shortage(method):
+    result = oc.solve(oc.Problem(SWAP, [5, 5], production_max=6, shortage_cost=1e32), method)
+    assert result.cost == pytest.approx(10, rel=1e-5)
+
+
+@pytest.mark.parametrize("method", [*GAS, "ibp-dykstra"])
+def test_a_useless_warm_start_is_dropped(method):
+    start = oc.solve(oc.Problem(SWAP, [5, 5], production_max=4, shortage_cost=1e32))
+    result = oc.solve(oc.Problem(SWAP, [5, 5], production_max=6), method, warm_start=start)
+    assert result.cost == pytest.approx(10, rel=1e-5)
+
+
+def test_an_epsilon_beyond_float64_ends_soon_and_says_so():
+    problem = oc.Problem([[1, 1e15], [2, 1e15], [3, 4]], [5, 5], production_max=4)
+    with pytest.warns(oc.ConvergenceWarning, match="float64 cannot resolve"):
+        result = oc.solve(problem, "gas2", epsilon=1e-3)
+    assert result.iterations < 2000

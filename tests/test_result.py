@@ -8,6 +8,7 @@ from cases import plane
 from reference import METHODS, Model
 
 import opt_core as oc
+from opt_core._watch import Stopped
 
 
 def options(method):
@@ -99,3 +100,22 @@ def test_a_plan_too_large_for_memory(monkeypatch):
     monkeypatch.setattr("opt_core._machine._free_memory", lambda: 1e8)
     with pytest.raises(MemoryError, match=r"25,000,000 lanes.*0.2 GB.*ibp-dykstra"):
         oc.solve(oc.datasets.paper_1d(5000), "ibp")
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_no_time_for_the_closing_pass_leaves_an_honest_empty_plan(method, monkeypatch):
+    monkeypatch.setattr("opt_core._laneset.PART", 1000)
+    problem = oc.Problem(**plane(800, 800, lane_min=1e-6))
+    optimum = oc.solve(problem).cost
+    monkeypatch.setattr("opt_core._watch.Watch.check_overtime", stop_now)
+    with pytest.warns(oc.ConvergenceWarning, match="time_limit"):
+        result = oc.solve(problem, method, max_iter=2)
+    assert (result.plan == 1e-6).all()
+    assert result.residual == pytest.approx(
+        Model.of(problem).violation(result.plan) / problem.demand.sum()
+    )
+    assert 0 < result.lower_bound < optimum
+
+
+def stop_now(watch):
+    raise Stopped(oc.Status.TIME_LIMIT)

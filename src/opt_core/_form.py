@@ -26,15 +26,17 @@ TOLERANCE = 1e-9
 FLOAT32_TOLERANCE = 1e-6
 
 
-def rounding_tolerance(masses: list[Floats | None], float32: bool) -> float:
-    """The relative amount by which totals may differ through rounding alone."""
-    finite = [v[np.isfinite(v)] for v in masses if v is not None]
-    if all((v == np.floor(v)).all() for v in finite) and not float32:
-        # Whole numbers are exact: a difference of 1 is real.
-        return min(TOLERANCE, max(1e-14, 0.25 / max(1.0, float(finite[0].sum()))))
-    for v in finite:
+def rounding_tolerance(masses: list[Floats], float32: bool) -> float:
+    """The relative amount by which totals may differ through rounding alone. The demand comes
+    first among the `masses`; `float32` says that some bound was rounded to that type."""
+    finite = [v[v < 2**53] for v in masses]
+    broken = [v for v in finite if (v != np.floor(v)).any()]
+    total = float(masses[0].sum())
+    if not broken and not float32 and total < 2**50:
+        return min(TOLERANCE, 0.25 / max(1.0, total))  # a difference of 1 is real
+    for v in broken:
         # Numbers that fit float32 but are no short binary fractions were float32 once.
-        if v.size and v.max() < 1e30 and (v == v.astype(np.float32)).all():
+        if (v == v.astype(np.float32)).all():
             float32 |= bool((np.frexp(v)[0] * 2**16 % 1).any() and (v * 16 % 1).any())
     return FLOAT32_TOLERANCE if float32 else TOLERANCE
 
@@ -127,12 +129,14 @@ class Form:
     def spread(self) -> float:
         network = self.network
         live = np.where(self.sources.mass > 0, network.cheapest, np.inf)
-        return spread_of(live, network.dearest, network.cost_ceiling, self.sources.unit)
+        return spread_of(
+            live, network.dearest, network.sample, self.sources.unit, self.targets.penalty
+        )
 
     @property
     def allowed_violation(self) -> float:
         """The summed violation up to which a plan counts as feasible."""
-        return max(TOLERANCE, self.tolerance) * max(self.total, 1e-4 * self.volume)
+        return max(max(TOLERANCE, self.tolerance) * self.total, 2e-15 * self.volume)
 
     @property
     def traffic(self) -> Floats:

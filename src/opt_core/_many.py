@@ -105,7 +105,7 @@ def solve_many(
     if stopped:
         warnings.warn(
             f"{len(stopped):,} of {len(results):,} solves did not finish. For problems"
-            f"[{stopped[0]}], {stop_message(results[stopped[0]])}",
+            f"[{stopped[0]}], {stop_message(results[stopped[0]], settings)}",
             ConvergenceWarning,
             stacklevel=2,
         )

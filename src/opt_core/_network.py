@@ -17,7 +17,6 @@ from ._errors import InputError
 from ._inputs import Axis, check_range, read_only, real_array, real_matrix, show
 from ._laneset import Factors, Field, LaneSet, Points
 from ._lists import Floats
-from ._spread import ceiling_of
 
 BOUND_DEFAULTS = {"lane_min": 0.0, "lane_max": math.inf}
 
@@ -144,13 +143,13 @@ class Network:
         )
 
     @cached_property
-    def cost_ceiling(self) -> float:
-        """The dearest cost that is not a way of writing "closed"."""
+    def sample(self) -> Floats:
+        """Some stored costs, among which any big-M values show."""
         lanes = self.lanes
         if not lanes.stores_costs or not lanes.size:
-            return math.inf
+            return np.empty(0)
         picks = np.arange(min(lanes.size, 1024), dtype=np.int64) * 2654435761 % lanes.size
-        return ceiling_of(np.concatenate([lanes.costs_of(picks), self.cheapest, self.dearest]))
+        return np.unique(np.concatenate([lanes.costs_of(picks), self.cheapest, self.dearest]))
 
 
 def _reject_row(lanes: LaneSet, i: int, sources: Axis, targets: Axis) -> NoReturn:

@@ -139,7 +139,13 @@ class Problem:
         _check_order("demand", "demand_max", values, targets)
 
         network = known or Network.of(lane_set(*(given[k] for k in BY_LANE)), sources, targets)
-        tolerance = rounding_tolerance([values[name] for name in MASSES[:4]], bool(single))
+        masses = {name: values[name] for name in MASSES[:4] if values[name] is not None}
+        totals = masses | {"lane_min": network.source_forced, "lane_max": network.source_room}
+        # Whole numbers up to 2^24 are exact in float32, and a limit that cannot bind is no matter.
+        if network.narrowest >= values["demand"].max():
+            totals["lane_max"] = np.zeros(1)
+        rounded = any(_may_be_rounded(totals[name]) for name in single & totals.keys())
+        tolerance = rounding_tolerance(list(masses.values()), rounded)
         form = standard_form(network, values, sources, targets, tolerance)
         vars(self).update(values, _arguments=given, _single=single, _form=form)
 
@@ -263,6 +269,11 @@ class Problem:
             decimal=decimal,
             skip_unknown=skip_unknown,
         )
+
+
+def _may_be_rounded(single: Floats) -> bool:
+    finite = single[single < math.inf]
+    return bool(((finite % 1 != 0) | (finite > 2**24)).any())
 
 
 def check_format(state: dict[str, Any], what: str) -> None:

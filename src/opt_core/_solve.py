@@ -67,7 +67,7 @@ def solve(
         A limit on pivots for ``exact`` (by default none), or on passes over the lanes (10,000
         for GAS and 100,000 for IBP).
     time_limit : float, optional
-        In seconds. A solve that is stopped takes one more pass to measure its plan.
+        In seconds.
     threads : int, optional
         By default OpenMP's setting, within the cores that the process may use. The result is
         the same for any number.
@@ -108,15 +108,21 @@ def solve(
         with Cluster.of(client, threads) as cluster:
             result = run(problem, options, cluster.runner)
     if result.status not in FINISHED:
-        warnings.warn(stop_message(result), ConvergenceWarning, stacklevel=2)
+        warnings.warn(stop_message(result, options), ConvergenceWarning, stacklevel=2)
     return result
 
 
-def stop_message(result: Result) -> str:
+def stop_message(result: Result, options: Options) -> str:
+    figures = f"{result.iterations:,} iterations, with residual {result.residual:.1e}"
+    figures += f" and gap {result.gap:.1e}"
     limit = "time_limit" if result.status == Status.TIME_LIMIT else "max_iter"
+    if limit == "time_limit" or result.iterations >= (
+        options.max_iter or METHODS[result.method][1]
+    ):
+        return f"{result.method} was stopped by {limit} after {figures}. Raise {limit} to finish."
     return (
-        f"{result.method} was stopped by {limit} after {result.iterations:,} iterations, with "
-        f"residual {result.residual:.1e} and gap {result.gap:.1e}. Raise {limit} to finish."
+        f"{result.method} could get no further after {figures}: float64 cannot resolve this "
+        'epsilon and tol beside prices this large. Raise either, or use method="exact".'
     )
 
 
@@ -137,14 +143,12 @@ def run(
         watch,
         threads,
         runner or partial(Runner, threads=threads),
-        float(options.epsilon or 1e-3 * form.spread),
+        None if options.epsilon is None else float(options.epsilon),
         float(options.tol or (TOLERANCE if method == "exact" else 1e-6)),
         options.warm_start,
     )
     finished = False
     try:
-        if method != "exact":
-            exact.require_feasible(job)
         outcome = run_method(job)
         finished = outcome.status in FINISHED
     finally:
@@ -172,9 +176,12 @@ def _result(problem: Problem, method: str, job: Job, outcome: Outcome) -> Result
         f_tail, g_tail = form.swap(*outcome.tails)
         precise = _pricing.add_precisely(np.column_stack([f, f_tail]), sources.unit)
         source_prices, tails = precise[:, 0].copy(), np.vstack([precise[:, 1:], g_tail])
+    residual = (sources.violation(sent) + targets.violation(received, shortage)) / form.total
+    # Where epsilon is at the edge of float64, the plan can round differently from the last sweep.
+    missed = outcome.status == Status.CONVERGED and residual > job.tol
     return Result(
         problem=problem,
-        status=outcome.status,
+        status=Status.ITERATION_LIMIT if missed else outcome.status,
         cost=cost,
         **parts,
         production=production,
@@ -184,11 +191,11 @@ def _result(problem: Problem, method: str, job: Job, outcome: Outcome) -> Result
         target_prices=g + 0.0,
         lower_bound=bound,
         gap=relative_gap(form, cost, turnover, cost - bound),
-        residual=(sources.violation(sent) + targets.violation(received, shortage)) / form.total,
+        residual=residual,
         iterations=job.watch.iterations,
         history=tuple(job.watch.history),
         method=method,
-        epsilon=None if method == "exact" else outcome.plan.epsilon,
+        epsilon=None if method == "exact" else outcome.plan.epsilon or 1e-3 * form.spread,
         _plan=outcome.plan.T if form.flipped else outcome.plan,
         _price_tails=tails,
         _basis=None if outcome.basis is None else np.vstack(form.swap(*outcome.basis)),

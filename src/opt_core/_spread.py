@@ -11,7 +11,7 @@ from ._lists import Floats
 FEW = 8
 
 
-def ceiling_of(costs: Floats) -> float:
+def ceiling_of(costs: Floats, other: float = 0.0) -> float:
     """The greatest of some costs, leaving out big-M values.
 
     Those stand far above all the rest and take few values: a few exact ones if they are 100 times
@@ -21,8 +21,8 @@ def ceiling_of(costs: Floats) -> float:
     if len(values) < 2:
         return math.inf
     above = values[1:] / 2 - values[0] / 2
-    # The spread below the second value is 0, so its own size stands in for it.
-    below = np.append(abs(values[0]) * 50 or 5e6, above[:-1])
+    # The spread below the second value is 0. The first one's size, or `other` costs, stand in.
+    below = np.append(50 * max(abs(values[0]), other) or math.inf, above[:-1])
     for k in np.flatnonzero(above / 100 > below):
         rough = above[k] / 1e5 > below[k]
         if len(np.unique(np.log10(above[k:]).round(2)) if rough else above[k:]) <= FEW:
@@ -30,8 +30,13 @@ def ceiling_of(costs: Floats) -> float:
     return math.inf
 
 
-def spread_of(cheapest: Floats, dearest: Floats, ceiling: float, production_cost: Floats) -> float:
+def spread_of(
+    cheapest: Floats, dearest: Floats, sample: Floats, production_cost: Floats, penalty: Floats
+) -> float:
     """The range of lane cost plus production cost. If they are all equal, their size, or 1."""
+    least_penalty = float(penalty.min())
+    other = float(np.ptp(production_cost)) or (least_penalty if least_penalty < math.inf else 0.0)
+    ceiling = ceiling_of(sample, other)
     used = cheapest <= min(ceiling, 1e300)
     if used.any() and production_cost.any():
         extremes = np.append(production_cost[used], np.minimum(dearest[used], ceiling))

@@ -47,7 +47,7 @@ class Verification:
 def relative_gap(form: Form, cost: float, turnover: float, excess: float) -> float:
     """`excess` relative to the cost. Where gains and costs of total size `turnover` cancel, or
     nothing is paid at all, the cost's own digits mean nothing and a scale stands in for it."""
-    return excess / (max(abs(cost), 1e-6 * turnover) or form.spread * form.total)
+    return excess / (max(abs(cost), 1e-4 * turnover) or form.spread * form.total)
 
 
 def verify(problem: Problem, result: Result) -> Verification:
@@ -145,9 +145,8 @@ def _slackness(margin: Floats, used: Floats, size: Floats, dust: Floats) -> floa
 
 
 def _node_slackness(side: Side, price: Floats, total: Floats, shortage: Floats) -> float:
-    spare, dust = side.curves(finite=True)[:, 3], 1e-12 * total
-    extra = np.clip(total - side.forced - side.due + shortage, 0, None)
-    free = _slackness(price, np.minimum(extra, spare), spare, dust) + float(
-        (np.maximum(price, 0) * np.maximum(extra - spare - dust, 0))[shortage > 0].sum()
-    )
-    return free + _slackness(side.penalty - price, shortage, side.due, dust)
+    """Of a node's free stretch, and of the stretch that saves its penalty."""
+    moved = total - side.forced + shortage
+    extra = np.clip(moved - side.due, 0, np.where(shortage > 0, math.inf, side.high - side.due))
+    free = _slackness(price, extra, side.curves(finite=True)[:, 3], 1e-14 * moved)
+    return free + _slackness(side.penalty - price, shortage, side.due, 0 * total)

@@ -10,6 +10,10 @@ from typing import Any
 
 from ._result import Status, Step
 
+# A stopped solve measures its plan in one more pass, which may end this many seconds late. If
+# passes take longer, the iterations stop that much earlier.
+GRACE = 0.5
+
 
 class Stopped(Exception):
     """A limit was reached. The method that catches this returns what it has."""
@@ -30,6 +34,7 @@ class Watch:
         self.cancelled = cancelled
         self.max_iter = max_iter
         self.deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
+        self.longest_pass, self.last_step = 0.0, time.monotonic()
         self.iterations = 0
         self.history: list[Step] = []
         self.bar: Any = None
@@ -42,7 +47,12 @@ class Watch:
     def check_clock(self) -> None:
         if self.cancelled():
             raise CancelledError
-        if time.monotonic() >= self.deadline:
+        if time.monotonic() + max(0.0, 1.5 * self.longest_pass - GRACE) >= self.deadline:
+            raise Stopped(Status.TIME_LIMIT)
+
+    def check_overtime(self) -> None:
+        """For the pass that measures a plan once the iterations are over."""
+        if time.monotonic() >= self.deadline + GRACE:
             raise Stopped(Status.TIME_LIMIT)
 
     def check(self) -> None:
@@ -52,6 +62,10 @@ class Watch:
 
     def record(self, residual: float, epsilon: float | None, goal: float) -> None:
         """Note where the solve stands. The bar shows the residual's digits towards `goal`."""
+        now = time.monotonic()
+        if epsilon is not None and self.history:
+            self.longest_pass = max(self.longest_pass, now - self.last_step)
+        self.last_step = now
         self.history.append(Step(self.iterations, residual, epsilon))
         if self.bar is not None:
             done = math.log(min(1.0, max(residual, goal))) / math.log(min(goal, 0.1))

@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
-
 import numpy as np
 
 from .. import _pricing, _survey
-from .._feasibility import evenly_feasible
 from .._form import Form
 from .._lists import Floats, LaneList
 from .._plan import Plan
-from .._watch import Stopped, Watch
-from .job import Job, Outcome, appraise, in_play
+from .._watch import Stopped
+from .job import Job, Outcome, appraise, bare, in_play
 from .master import ABSENT, BASIC, FULL
 from .rounds import Rounds
 from .screen import Band, Screen, response
@@ -122,17 +118,7 @@ def solve(job: Job) -> Outcome:
     except Stopped as stop:
         if search.rounds is not None:
             return search.rounds.unfinished(stop.status)
-        plan = (search.screen or Screen(job, search.form)).plan()
+        if search.screen is None or not job.watch.history:
+            return bare(job, stop.status)
+        plan = search.screen.plan()
         return appraise(job, search.form, stop.status, plan, plan.f, plan.g)
-
-
-def require_feasible(job: Job) -> None:
-    """Raise `InfeasibleError` unless a plan exists, or the time runs out."""
-    form = job.form.tall
-    watch = Watch(math.inf, None, cancelled=job.watch.cancelled)
-    watch.deadline = job.watch.deadline
-    try:
-        if not evenly_feasible(form, job.passes(form)):
-            Search(replace(job, watch=watch, warm_start=None)).run(until_feasible=True)
-    except Stopped:
-        return

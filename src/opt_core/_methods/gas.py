@@ -5,71 +5,112 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.special import expit
 
+from .. import _pricing
+from .._form import Form, Side
+from .._lists import Floats
 from .._plan import Plan, Rule
 from .._result import Status
 from .._watch import Stopped
 from .ascent import Ascent, Manner, Model, Nodes, State
-from .job import Job, Outcome, appraise, dice, in_play
-from .start import cooling, first_prices
+from .job import Job, Outcome, appraise, bare, dice
+from .start import Start, begin, warm
 
 # The Newton step's sample may hold this many lanes for each node, and all of a small problem's.
 SAMPLE_PER_NODE, SMALL_SAMPLE = 16, 2**16
+# A bound this many times the volume is a way of writing "no limit".
+UNLIMITED = 1e12
+# After this many sweeps without gain, rounding is all that is left.
+PATIENCE = 500
+
+
+def _nodes(side: Side, weight: Floats, offset: Floats, stream: int) -> Nodes:
+    curves = side.curves(finite=False)
+    if offset.any():
+        for k in (2, 4):
+            units = curves[:, k, None] * [1.0, 0, 0]
+            curves[:, k] = _pricing.add_precisely(units, *offset)[:, 0]
+    return Nodes(curves, weight, dice(len(weight), stream))
+
+
+class Gas:
+    def __init__(self, job: Job, form: Form, start: Start, balanced: bool) -> None:
+        self.job, self.form, self.start, self.manner = job, form, start, Manner(balanced)
+        # An unlimited lane's weight depends on its target alone, so that with fixed totals it is
+        # absorbed into the prices and the plan is Sinkhorn's.
+        weights = form.swap(np.full(form.sources.axis.count, math.inf), form.targets.mass)
+        self.rows = _nodes(form.rows, weights[0], start.offset, 0)
+        self.columns = _nodes(form.columns, weights[1], -start.offset, 1)
+        self.best: State | None = None  # the latest sweep, or the best at the final epsilon
+        self.record, self.waited = math.inf, 0
+        self.restart((start.f, start.g), start.cooling()[0])
+
+    def restart(self, prices: tuple[Floats, Floats], epsilon: float) -> None:
+        form, volume = self.form, self.form.volume or 1.0
+        floor = max(1e-16, 1e-3 * self.job.tol * min(1.0, form.total / volume))
+        model = Model(epsilon, UNLIMITED * volume, volume, floor, clip=False)
+        run, nodes = self.job.passes(form), (self.rows, self.columns)
+        self.ascent = Ascent(run, *nodes, model, self.manner, prices, form.traffic, self.observe)
+
+    def observe(self, state: State) -> None:
+        job, ascent, best = self.job, self.ascent, self.best
+        residual, final = state.imbalance / self.form.total, state.epsilon == self.start.epsilon
+        if not (
+            final and best and best.epsilon == state.epsilon and best.imbalance < state.imbalance
+        ):
+            self.best = state
+        job.watch.iterations += 1
+        job.watch.record(residual, state.epsilon, job.tol)
+        if final and residual <= 0.9 * job.tol:
+            raise Stopped(Status.CONVERGED)
+        self.waited += 1
+        if not final or residual < 0.99 * self.record:
+            self.record, self.waited = residual if final else math.inf, 0
+        if self.waited > PATIENCE:
+            raise Stopped(Status.ITERATION_LIMIT)
+        job.watch.check()
+        if state.sample is not None:
+            budget = max(SMALL_SAMPLE, SAMPLE_PER_NODE * sum(self.form.lanes.shape))
+            spare = budget / (state.sample.size + 1)
+            ascent.draws = min(1e12, max(4.0, ascent.draws * min(1e3 if spare > 4 else 2, spare)))
+
+    def iterate(self) -> None:
+        """Runs until `observe` stops it."""
+        form, start, stages = self.form, self.start, self.start.cooling()
+        if prices := warm(self.job, form, start):
+            self.restart(prices, start.epsilon)
+            imbalance = self.ascent.sweep().imbalance / form.total
+            if imbalance < 0.3:
+                stages = start.cooling(imbalance)
+            else:
+                self.restart((start.f, start.g), stages[0])
+        for epsilon in stages[:-1]:
+            self.cool(epsilon, max(self.job.tol, min(0.1, 0.5 * epsilon / form.spread)), 60)
+        self.cool(start.epsilon, 0, math.inf)
+
+    def cool(self, epsilon: float, residual: float, steps: float) -> None:
+        self.ascent.cool(epsilon)
+        self.ascent.converge(lambda state: state.imbalance < residual * self.form.total, steps)
+
+    def outcome(self, status: Status) -> Outcome:
+        form, state, offset = self.form, self.best, self.start.offset[0]
+        if state is None:
+            return bare(self.job, status)
+        f, g, epsilon = state.rows.price, state.columns.price, state.epsilon
+        masses = self.rows.mass, self.columns.mass
+        plan = Plan(Rule.LOGISTIC, f, g, *masses, epsilon, self.ascent.model.unlimited)
+        curves, price = form.swap((self.rows.curves, f), (self.columns.curves, g))[1]
+        margin = np.clip(curves[:, 2] + price, -999 * epsilon, 999 * epsilon)
+        short = curves[:, 1] * np.where(np.isinf(price), 1, expit(margin / epsilon))
+        return appraise(self.job, form, status, plan, f + offset, g - offset, short)
 
 
 def solve(job: Job, *, balanced: bool) -> Outcome:
-    form, watch = job.form.tall, job.watch
-    run = job.passes(form)
-    # An unlimited lane's weight depends on its target alone, so that with fixed totals it is
-    # absorbed into the prices and the plan is Sinkhorn's.
-    weights = form.swap(np.full(form.sources.axis.count, math.inf), form.targets.mass)
-    rows, columns = (
-        Nodes(side.curves(finite=False), weights[k], dice(side.axis.count, k))
-        for k, side in enumerate((form.rows, form.columns))
-    )
-    stages = cooling(form, job.epsilon)
-    volume = form.volume or 1.0
-    model = Model(
-        job.epsilon if job.warm_start else stages[0],
-        1e100 * volume,
-        volume,
-        max(1e-16, 1e-3 * job.tol),
-        clip=False,
-    )
-    budget = max(SMALL_SAMPLE, SAMPLE_PER_NODE * sum(form.lanes.shape))
-    last: State | None = None
-
-    def observe(state: State) -> None:
-        nonlocal last
-        last = state
-        watch.iterations += 1
-        watch.record(state.imbalance / form.total, state.epsilon, job.tol)
-        if state.epsilon == job.epsilon and state.imbalance <= 0.99 * job.tol * form.total:
-            raise Stopped(Status.CONVERGED)
-        watch.check()
-        if state.sample is not None:
-            growth = min(
-                1e3 if state.sample.size < budget / 4 else 2, budget / (state.sample.size + 1)
-            )
-            ascent.draws = min(1e12, max(4.0, ascent.draws * growth))
-
-    f, g = job.warm_prices(form) or first_prices(form)
-    f, g = in_play(form.rows, f), in_play(form.columns, g)
-    ascent = Ascent(run, rows, columns, model, Manner(balanced), (f, g), form.traffic, observe)
+    form, method = job.form.tall, None
     try:
-        if job.warm_start:
-            stages = cooling(form, job.epsilon, ascent.sweep().imbalance / form.total)
-        for epsilon in stages[:-1]:
-            ascent.cool(epsilon)
-            goal = max(job.tol, min(0.1, 0.5 * epsilon / form.spread)) * form.total
-            ascent.converge(lambda state, goal=goal: state.imbalance <= goal, steps=60)  # type: ignore[misc]
-        ascent.cool(job.epsilon)
-        ascent.converge(lambda _: False)
+        method = Gas(job, form, begin(job, form, separate=True), balanced)
+        method.iterate()
     except Stopped as stop:
         status = stop.status
-
-    epsilon = model.epsilon
-    if last is not None:
-        f, g, epsilon = last.rows.price, last.columns.price, last.epsilon
-    plan = Plan(Rule.LOGISTIC, f, g, rows.mass, columns.mass, epsilon, model.unlimited)
-    return appraise(job, form, status, plan, f, g)
+    return bare(job, status) if method is None else method.outcome(status)

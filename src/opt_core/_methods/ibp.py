@@ -13,13 +13,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import _ibp
+from .._form import Form
 from .._lists import Floats, LaneList
 from .._machine import require_memory
 from .._plan import Plan, Rule
 from .._result import Status
 from .._watch import Stopped
-from .job import Job, Outcome, appraise, in_play
-from .start import cooling, first_prices
+from .job import Job, Outcome, appraise, bare, in_play
+from .start import begin, warm
 
 # Dykstra's rounds at one epsilon on the way down, at most.
 STAGE_ROUNDS = 2000
@@ -36,14 +37,17 @@ class Settings:
 class Projections:
     """With `stored` logarithms, the published method; without, Dykstra's."""
 
-    def __init__(self, job: Job, f: Floats, g: Floats, stored: LaneList | None) -> None:
-        form = job.form
+    def __init__(
+        self, job: Job, epsilon: float, prices: tuple[Floats, Floats], stored: LaneList | None
+    ) -> None:
+        form, (f, g) = job.form, prices
+        self.job, self.short = job, form.targets.due
         self.form, self.run, self.stored = form, job.passes(form), stored
         self.f, self.g = in_play(form.sources, f), in_play(form.targets, g)
         self.row_add, self.column_add = np.zeros_like(f), np.zeros_like(g)
         self.limits = bool(form.network.narrowest < math.inf)
         cut = self.limits and stored is None
-        self.settings = Settings(job.epsilon, math.log(form.volume or 1.0), fresh=True, cut=cut)
+        self.settings = Settings(epsilon, math.log(form.volume or 1.0), fresh=True, cut=cut)
         self.plan = self.current_plan()
 
     def current_plan(self) -> Plan:
@@ -57,6 +61,17 @@ class Projections:
         if self.stored is not None:
             return np.zeros_like(price)
         return np.where(np.isfinite(price), price, 0) / self.settings.epsilon
+
+    def iterate(self, epsilon: float, goal: float, rounds: float) -> float:
+        watch, self.settings = self.job.watch, replace(self.settings, epsilon=epsilon)
+        while True:
+            watch.check()
+            residual = self.round()
+            watch.iterations += 1
+            watch.record(residual, epsilon, self.job.tol)
+            rounds -= 1
+            if residual <= goal or rounds == 0:
+                return residual
 
     def round(self) -> float:
         """One round. Returns how far the plan before it, now `self.plan`, is from the limit."""
@@ -79,6 +94,7 @@ class Projections:
         live = np.isfinite(self.g)
         short = (np.where(live, self.g, 0) - targets.penalty) / settings.epsilon
         short += settings.log_volume
+        self.short = np.where(live, np.exp(np.minimum(short, 600)), targets.due)
         with np.errstate(divide="ignore"):
             received, receiving = np.log(output.sums)
         faint = output.sums[1] < 1e-140 * max(self.form.volume, after.max())
@@ -133,36 +149,35 @@ class Projections:
         return sums
 
 
+def _stored(form: Form) -> LaneList:
+    lanes = form.lanes
+    what = f'method="ibp" keeps a number for each of {lanes.size:,} lanes, and'
+    require_memory(8.0 * lanes.size, what, 'Use "ibp-dykstra", or sparse lanes.')
+    return LaneList(lanes.starts, np.empty(0, np.int32), (np.empty(lanes.size),))
+
+
 def solve(job: Job, *, dykstra: bool) -> Outcome:
-    form, watch = job.form, job.watch
-    if dykstra:
-        method = Projections(job, *job.warm_prices(form) or first_prices(form), None)
-    else:
-        lanes = form.lanes
-        what = f'method="ibp" keeps a number for each of {lanes.size:,} lanes, and'
-        require_memory(8.0 * lanes.size, what, 'Use "ibp-dykstra", or sparse lanes.')
-        stored = LaneList(lanes.starts, np.empty(0, np.int32), (np.full(lanes.size, -math.inf),))
-        method = Projections(job, -form.sources.unit, np.zeros(lanes.shape[1]), stored)
-
-    def iterate(epsilon: float, goal: float, rounds: float) -> float:
-        method.settings = replace(method.settings, epsilon=epsilon)
-        while True:
-            watch.check()
-            residual = method.round()
-            watch.iterations += 1
-            watch.record(residual, epsilon, job.tol)
-            rounds -= 1
-            if residual <= goal or rounds == 0:
-                return residual
-
-    status = Status.CONVERGED
+    form, watch, method = job.form, job.watch, None
+    stored, status = None if dykstra else _stored(form), Status.CONVERGED
     try:
-        # The published method's limit depends on its start, so only Dykstra's may cool.
+        start = begin(job, form, separate=False)
         if dykstra:
-            imbalance = iterate(job.epsilon, 0, 1) if job.warm_start else 1.0
-            for epsilon in cooling(form, job.epsilon, imbalance)[:-1]:
-                iterate(epsilon, max(job.tol, min(0.01, 0.1 * epsilon / form.spread)), STAGE_ROUNDS)
-        iterate(job.epsilon, 0.99 * job.tol, math.inf)
+            method = Projections(job, start.epsilon, (start.f, start.g), None)
+            stages = start.cooling()
+            if prices := warm(job, form, start):
+                trial = Projections(job, start.epsilon, prices, None)
+                if (imbalance := trial.iterate(start.epsilon, 0, 1)) < 0.3:
+                    method, stages = trial, start.cooling(imbalance)
+            for epsilon in stages[:-1]:
+                goal = max(job.tol, min(0.01, 0.1 * epsilon / form.spread))
+                method.iterate(epsilon, goal, STAGE_ROUNDS)
+        else:
+            # The published method's limit depends on its start, so it can neither cool nor warm.
+            prices = -form.sources.unit, np.zeros(form.lanes.shape[1])
+            method = Projections(job, start.epsilon, prices, stored)
+        method.iterate(start.epsilon, 0.9 * job.tol, math.inf)
     except Stopped as stop:
         status = stop.status
-    return appraise(job, form, status, method.plan, method.plan.f, method.plan.g)
+    if method is None or not watch.iterations:
+        return bare(job, status)
+    return appraise(job, form, status, method.plan, method.plan.f, method.plan.g, method.short)

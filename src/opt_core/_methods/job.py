@@ -12,11 +12,11 @@ import numpy as np
 from .. import _plans, _pricing
 from .._form import Form, Side
 from .._laneset import LaneSet
-from .._lists import Floats, Mask
-from .._plan import Plan
+from .._lists import Floats, LaneList, Mask
+from .._plan import Plan, Rule
 from .._result import Result, Status
 from .._runner import Runner
-from .._watch import Watch
+from .._watch import Stopped, Watch
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Job:
     watch: Watch
     threads: int
     runner: Callable[[LaneSet], Runner]  # runs passes over the problem's own lanes
-    epsilon: float
+    epsilon: float | None
     tol: float
     warm_start: Result | None
 
@@ -77,6 +77,13 @@ def _dice(count: int, stream: int) -> Floats:
 _few_dice = lru_cache(maxsize=8)(_dice)
 
 
+def first_prices(form: Form) -> tuple[Floats, Floats]:
+    """Sources at their production cost, and targets at the least that any delivery costs."""
+    unit = form.sources.unit
+    least = float((form.network.cheapest + unit).min())
+    return form.swap(-unit, np.full(form.targets.axis.count, least if least < math.inf else 0.0))
+
+
 def in_play(side: Side, prices: Floats) -> Floats:
     """The prices, with -inf for the nodes that can move nothing."""
     return np.where(side.mass > 0, prices, -math.inf)
@@ -118,24 +125,45 @@ def appraise(
     plan: Plan,
     f: Floats,
     g: Floats,
-    shortage: Floats | None = None,
+    most_short: Floats | None = None,
 ) -> Outcome:
-    """Add up any plan, and bound the optimum from any prices."""
-    run = job.runner(form.lanes)
+    """Add up any plan, and bound the optimum from any prices.
+
+    What a target lacks beyond `most_short` counts as a violation, and is not billed as shortage.
+    """
+    run = replace(job.runner(form.lanes), poll=job.watch.check_overtime)
     rows, columns = form.rows, form.columns
-    f, g = price_idle_nodes(form, run, f, g, (np.isinf(f), np.isinf(g)))
-    output = run(_plans.account, plan, f, rows.mass, g=g, column_mass=columns.mass)
-    row_flow, cost, least, gain = output.rows
+    try:
+        f, g = price_idle_nodes(form, run, f, g, (np.isinf(f), np.isinf(g)))
+        output = run(_plans.account, plan, f, rows.mass, g=g, column_mass=columns.mass)
+    except Stopped:
+        return bare(job, Status.TIME_LIMIT)
+    (row_flow, cost, least, gain), column_flow = output.rows, output.sums[0]
 
     # A row may also take the highest price at which none of its lanes gains.
     clear = f + np.where(np.isfinite(least), least, 0)
     by_row = np.maximum(rows.dual_value(f) + gain, rows.dual_value(clear))
-    terms = np.concatenate([by_row, columns.dual_value(g)])
-    size = np.abs(terms).sum() + (np.abs(f) * row_flow).sum() + (np.abs(g) * output.sums[0]).sum()
-    bound = float(terms.sum() - 1e-14 * size)
-    if shortage is None:
-        delivered = form.swap(row_flow, output.sums[0])[1]
-        shortage = np.maximum(form.targets.due - delivered, 0) * np.isfinite(form.targets.penalty)
-    return Outcome(
-        form, status, plan, f, g, row_flow, output.sums[0], float(cost.sum()), shortage, bound
-    )
+    rounding = (np.abs(f) * row_flow).sum() + (np.abs(g) * column_flow).sum()
+    bound = _sum_from_below(np.append(by_row, columns.dual_value(g)), float(rounding))
+    targets, delivered = form.targets, form.swap(row_flow, column_flow)[1]
+    short = np.clip(targets.due - delivered, 0, targets.due - targets.need)
+    short = short if most_short is None else np.minimum(short, most_short)
+    return Outcome(form, status, plan, f, g, row_flow, column_flow, float(cost.sum()), short, bound)
+
+
+def bare(job: Job, status: Status) -> Outcome:
+    """For a solve that was stopped with no time for a pass: ship only the lane minimums."""
+    form, (m, n) = job.form, job.form.lanes.shape
+    sources, targets, cheapest = form.sources, form.targets, form.network.cheapest
+    f, g = first_prices(form)
+    clear = np.where(cheapest < math.inf, cheapest - g[0], f)
+    bound = _sum_from_below(np.append(sources.dual_value(clear), targets.dual_value(g)), 0.0)
+    nothing = np.full(m, -math.inf), np.zeros(n), sources.mass, targets.mass
+    plan = Plan(Rule.VERTEX, *nothing, epsilon=job.epsilon or 0.0, listed=LaneList.empty(m))
+    short = targets.due - targets.need
+    return Outcome(form, status, plan, f, g, np.zeros(m), np.zeros(n), 0.0, short, bound)
+
+
+def _sum_from_below(terms: Floats, size: float) -> float:
+    """The sum, less what rounding could have added to it or to numbers of that `size`."""
+    return float(terms.sum() - 1e-14 * (np.abs(terms).sum() + size))

@@ -20,7 +20,7 @@ EMPTY, BASIC, FULL, ABSENT = 1.0, 0.0, -1.0, 2.0
 # Between two looks at the clock and at Ctrl-C: a few hundredths of a second.
 WORK = 2**23
 # Stranded flow below this share of the masses around it is their rounding.
-NOISE = 1e-13
+NOISE = 2e-14
 
 
 class Stranded(NamedTuple):
@@ -157,12 +157,13 @@ class Master:
         """For each node, the excess of its part of the tree (NaN where the root takes it), and
         whether that is more than rounding."""
         excess, weight = self.simplex.parts()
-        return excess, np.abs(excess) > min(NOISE, self.form.tolerance) * weight
+        noise = min(NOISE, self.form.tolerance) * weight
+        return excess, np.abs(excess) > np.minimum(noise, self.form.allowed_violation / 4)
 
     def stranded(self) -> Stranded:
         surplus, deficit = self.simplex.stranded()
         amount = surplus + deficit
-        serious = amount > 1e-6 * self.form.volume or (amount > 0 and self.parts()[1].any())
+        serious = amount > self.form.allowed_violation or (amount > 0 and self.parts()[1].any())
         return Stranded(surplus, deficit, bool(serious))
 
     def prices(self) -> tuple[Floats, Floats]:

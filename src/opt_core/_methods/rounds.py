@@ -20,7 +20,7 @@ from .._lists import Floats, Ints, LaneList
 from .._plan import Plan, Rule
 from .._result import Status
 from .job import Job, Outcome, appraise, dice, in_play, price_idle_nodes
-from .master import Flows, Master, Stranded
+from .master import BASIC, Flows, Master, Stranded
 
 # The penalty on stranded flow starts at the prices' likely error and rises by this factor. A low
 # penalty keeps the tree in small parts near the first prices, where pivots are cheap.
@@ -167,25 +167,48 @@ class Rounds:
         master, form = self.master, self.form
         master.simplex.settle()
         f, g = master.prices()
+        plan = self.plan(flows := master.flows())
         prices = in_play(form.rows, f[:, 0]), in_play(form.columns, g[:, 0])
-        outcome = appraise(self.job, form, status, self.plan(master.flows()), *prices)
-        return replace(outcome, basis=master.stretch_states())
+        outcome = appraise(self.job, form, status, plan, *prices, master.shortage(flows))
+        return replace(outcome, basis=master.stretch_states()) if outcome.plan is plan else outcome
+
+    def prices(self) -> tuple[Floats, Floats]:
+        """f and g, in three parts each, without any trace of the penalty.
+
+        If the totals leave no choice, no stretch is basic, and only f + g is determined. The
+        targets then get the highest prices that the stretches allow, which are the cost of one
+        more unit; or else the lowest. With no stretches, the middle source gets the price 0.
+        """
+        master, flipped = self.master, self.form.flipped
+        (f, g), states = master.prices(), np.concatenate(master.stretch_states())
+        states = states[master.nodes, master.kinds]
+        if (states == BASIC).any():
+            return f, g
+        # Adding t to the simplex's prices raises g and lowers f. A stretch's margin is 0 at `ends`.
+        ends = _pricing.add_precisely(
+            -master.simplex.prices[master.nodes], -master.signs * master.units
+        )
+        order = np.lexsort(ends.T[::-1])
+        floors = (master.signs * states > 0)[order]
+        limits = [order[~floors][:1], order[floors][-1:]][:: -1 if flipped else 1]
+        if master.first_lane:
+            shift = ends[np.concatenate(limits)[0]]
+        else:
+            sources = -g if flipped else f
+            shift = sources[np.argsort(sources[:, 0], kind="stable")[len(sources) // 2]]
+        return _pricing.add_precisely(f, *-shift), _pricing.add_precisely(g, *shift)
 
     def proved(self) -> Outcome:
         master, form = self.master, self.form
-        flows, (f, g) = master.flows(), master.prices()
+        flows, (f, g) = master.flows(), self.prices()
         row_flow, column_flow = master.split(flows.nodes)
-        if not master.first_lane:
-            # With all totals fixed, only f + g is determined: the middle source gets price 0.
-            sources, _ = form.swap(f, g)
-            shift = sources[np.argsort(sources[:, 0], kind="stable")[len(sources) // 2]]
-            down, up = form.swap(-shift, shift)
-            f, g = _pricing.add_precisely(f, *down), _pricing.add_precisely(g, *up)
         if not flows.nodes.all():
             idle = row_flow == 0, column_flow == 0
             first = price_idle_nodes(form, self.job.runner(form.lanes), f[:, 0], g[:, 0], idle)
+            # These prices are rounded. Their tails lower them enough to be valid to the last digit.
+            margin = 1e-15 * max(np.abs(prices).max() for prices in (*first, form.sources.unit))
             f, g = (
-                np.where(mask[:, None], new[:, None] * [1, 0, 0], old)
+                np.where(mask[:, None], np.outer(new, [1, 0, 0]) - [0, margin, 0], old)
                 for mask, new, old in zip(idle, first, (f, g), strict=True)
             )
         return Outcome(

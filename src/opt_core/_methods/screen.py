@@ -24,8 +24,7 @@ from .._plan import Plan, Rule
 from .._runner import Runner
 from .._ties import fit_prices, round_flows
 from .ascent import Ascent, Manner, Model, Nodes, State
-from .job import Job, dice, in_play
-from .start import first_prices
+from .job import Job, dice, first_prices, in_play
 
 # A lane is listed for sure if it has 1 / SHARE of a node's responsive flow, and else by chance.
 SHARE = 200
@@ -79,7 +78,7 @@ class Screen:
             Nodes(side.curves(finite=True), 2 * side.mass, dice(side.axis.count, k))
             for k, side in enumerate((form.rows, form.columns))
         )
-        f, g = job.warm_prices(form) or first_prices(form)
+        f, g = first_prices(form)
         model = Model(first_epsilon(form), math.inf, form.volume, 1e-9, clip=True)
         self.ascent = Ascent(
             job.passes(form),

@@ -1,34 +1,89 @@
-"""Where the regularised methods begin: first prices, and the way down to epsilon."""
+"""Where the regularised methods begin: feasibility, first prices, and the way down to epsilon."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .. import _pricing
+from .._feasibility import evenly_feasible
 from .._form import Form
 from .._lists import Floats
+from .._watch import Watch
+from .exact import Search
+from .job import Job, first_prices, in_play
 
 COOLING = 3.0
+# Costs this many times the spread are big-M values, and cooling does not start from them.
+FAR = 1e3
 
 
-def first_prices(form: Form) -> tuple[Floats, Floats]:
-    """Sources at their production cost, and targets at the least that any delivery costs."""
-    unit = form.sources.unit
-    least = float((form.network.cheapest + unit).min())
-    return form.swap(-unit, np.full(form.targets.axis.count, least if least < math.inf else 0.0))
+@dataclass(frozen=True)
+class Start:
+    """First prices, the job's epsilon, and how far the prices may have to travel.
 
-
-def cooling(form: Form, epsilon: float, imbalance: float = 1.0) -> list[float]:
-    """Falling values that end at `epsilon`.
-
-    They start from the distance that prices may have to travel. Shortage costs and big-M lanes
-    lengthen it; a warm start, which leaves a small relative `imbalance`, shortens it.
+    The true prices are f + offset and g - offset. A huge shortage cost makes all of them huge,
+    and the offset (in three parts) keeps that out of the lanes' arithmetic.
     """
-    network = form.network
-    dearest = network.dearest[np.isfinite(network.dearest)]
+
+    f: Floats
+    g: Floats
+    offset: Floats
+    epsilon: float
+    distance: float
+
+    def cooling(self, imbalance: float = 1.0) -> list[float]:
+        """Falling values that end at epsilon. A small relative `imbalance` shortens the way."""
+        top = self.distance / 8 * min(1.0, imbalance)
+        count = round(math.log(max(1.0, top / self.epsilon), COOLING))
+        return [self.epsilon * COOLING**k for k in range(count, -1, -1)]
+
+
+def begin(job: Job, form: Form, *, separate: bool) -> Start:
+    """Raise `InfeasibleError` unless a plan exists. `separate` allows an offset.
+
+    Most problems show at a glance that they are feasible. For the others the exact method finds
+    a plan. With big-M costs it goes on to the optimum, to learn whether they must be paid: no
+    cooling in float64 could cover the distance to such prices.
+    """
+    network, unit = form.network, form.sources.unit
+    used = network.cheapest < math.inf
+    delivered = (network.cheapest + unit)[used]
     penalty = form.targets.penalty[np.isfinite(form.targets.penalty)]
-    far = dearest.max(initial=-math.inf) - network.cheapest.min()
-    top = min(max(form.spread, far, penalty.max(initial=0)), 1e6 * form.spread) / 8
-    count = round(math.log(max(1.0, top * min(1.0, imbalance) / epsilon), COOLING))
-    return [epsilon * COOLING**k for k in range(count, -1, -1)]
+    dearest = (network.dearest[used] / 2 + unit[used] / 2).max(initial=-math.inf)
+    distance = 2 * min(1e300, dearest - delivered.min(initial=math.inf) / 2)
+    distance = max(form.spread, distance, penalty.max(initial=0))
+
+    watch = Watch(math.inf, None, cancelled=job.watch.cancelled)
+    watch.deadline = job.watch.deadline
+    search = Search(replace(job, watch=watch, warm_start=None))
+    (f, g), offset = first_prices(form), np.zeros(3)
+    size = float(np.abs(delivered).max(initial=0))
+    if distance > FAR * form.spread:
+        rounds = search.run()
+        precise = form.swap(*search.form.swap(*rounds.prices()))
+        flows = rounds.master.split(rounds.master.flows().nodes)
+        busy = [flow > 0 for flow in form.swap(*search.form.swap(*flows))]
+        if separate and busy[0].any():
+            in_use = precise[0][busy[0]]
+            offset = in_use[np.argsort(in_use[:, 0], kind="stable")[len(in_use) // 2]]
+        f = _pricing.add_precisely(precise[0], *-offset)[:, 0]
+        g = _pricing.add_precisely(precise[1], *offset)[:, 0]
+        distance = form.spread
+        size = float(np.abs(np.append(f[busy[0]], g[busy[1]])).max(initial=0))
+    elif not evenly_feasible(search.form, job.passes(search.form)):
+        search.run(until_feasible=True)
+    # Beside large prices, float64 cannot resolve the usual epsilon.
+    epsilon = job.epsilon or max(1e-3 * form.spread, 1e-9 * size)
+    return Start(in_play(form.rows, f), in_play(form.columns, g), offset, epsilon, distance)
+
+
+def warm(job: Job, form: Form, start: Start) -> tuple[Floats, Floats] | None:
+    """The warm start's prices, in the terms of `start`."""
+    prices = job.warm_prices(form)
+    if prices is None:
+        return None
+    offset = start.offset[0]
+    return in_play(form.rows, prices[0] - offset), in_play(form.columns, prices[1] + offset)
