@@ -250,3 +250,11 @@ def test_float32_numbers_that_were_not_rounded_loosen_nothing(lane_max):
     }
     with pytest.raises(oc.InfeasibleError):
         oc.Problem([[1, 2]], [600_000, 400_001], **limits)
+
+
+@pytest.mark.parametrize("big", [1e15, 1e32])
+def test_rounding_is_not_sent_down_a_closed_lane(solve, big):
+    cost = [[1, 2, big], [big, big, 3]]
+    result = solve(cost=cost, demand=[0.1, 0.2 + 1e-12, 1], production_max=[0.3, 5])
+    assert result.cost == pytest.approx(3.5)
+    assert np.abs(result.target_prices).max() < 1e6

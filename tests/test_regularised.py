@@ -301,3 +301,20 @@ def test_an_epsilon_beyond_float64_ends_soon_and_says_so():
     with pytest.warns(oc.ConvergenceWarning, match="float64 cannot resolve"):
         result = oc.solve(problem, "gas2", epsilon=1e-3)
     assert result.iterations < 2000
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_gas_with_limited_lanes_and_masses_spanning_12_orders(seed):
+    rng = np.random.default_rng(seed)
+    plan = rng.integers(0, 6, (70, 75)) * (rng.random((70, 75)) < 0.03)
+    plan = plan * 2.0 ** rng.integers(-20, 20, 75)
+    made = plan.sum(axis=1)
+    problem = oc.Problem(
+        np.abs(rng.random((70, 1)) - rng.random(75)),
+        plan.sum(axis=0),
+        production_min=0.5 * made,
+        production_max=1.25 * made,
+        lane_max=1.5 * plan + 1,
+    )
+    result = oc.solve(problem, GAS[seed % 2], epsilon=1e-5)
+    assert result.cost == pytest.approx(oc.solve(problem).cost, rel=1e-4)

@@ -36,6 +36,7 @@ cdef struct Model:
     double unlimited  # a size or room from here on is infinite: the sigmoid becomes exp
     double volume  # what stands for such a size in front of the exponential
     double floor  # a relative imbalance too small to chase
+    double dust  # an absolute one too small to chase far
 
 
 cdef struct Amount:
@@ -44,7 +45,7 @@ cdef struct Amount:
 
 
 cdef Model model_of(object model) except *:
-    return Model(model.epsilon, model.unlimited, model.volume, model.floor)
+    return Model(model.epsilon, model.unlimited, model.volume, model.floor, model.dust)
 
 
 cdef inline Amount wanted(const double* curve, double price, const Model* model) noexcept nogil:
@@ -76,7 +77,7 @@ cdef inline Search new_search(double radius) noexcept nogil:
 
 
 cdef inline double advance(
-    Search* search, Amount want, Amount carried, double base, double floor
+    Search* search, Amount want, Amount carried, double base, double floor, double dust
 ) noexcept nogil:
     """Take one step and return it, or 0 at the root."""
     cdef double lift = max(0.0, -base), ratio, step, limit
@@ -97,6 +98,8 @@ cdef inline double advance(
         step = ratio / max(carried.slope / a + want.slope / b, 1e-300)
     limit = max(search.radius, fabs(ratio))
     if fabs(step) > limit:
+        if fabs(b - a) <= dust and fabs(ratio) < 1:
+            return 0
         step = limit if step > 0 else -limit
         search.radius = 2 * limit
     if not search.low < search.move + step < search.high:
@@ -137,7 +140,9 @@ cdef double balance_row(
     kernels().weigh(row, law, top, bottom, out)
     for _ in range(NEWTON_STEPS):
         want = wanted(curve, row.f + epsilon * move, &job.model)
-        step = advance(&search, want, Amount(out[0], out[1]), curve[0], job.model.floor)
+        step = advance(
+            &search, want, Amount(out[0], out[1]), curve[0], job.model.floor, job.model.dust
+        )
         if step == 0:
             break
         search.move = max(-job.stride, min(search.move, job.stride))
@@ -300,7 +305,7 @@ cdef double balance_column(
         limit = fabs(log((want.value + lift) / (now.value + lift)))
         limit = max(1.0, min(limit, 300.0), min(daring * limit, 30.0))
     for _ in range(NEWTON_STEPS):
-        if fabs(advance(&search, want, carried, curve[0], model.floor)) < 1e-3:
+        if fabs(advance(&search, want, carried, curve[0], model.floor, model.dust)) < 1e-3:
             break
         if fabs(search.move) >= limit:
             if search.low >= limit or search.high <= -limit:
@@ -366,7 +371,7 @@ def total_step(row_curves, f, column_curves, g, model, double floor, double reac
             taken = total_wanted(n, columns, column_price, -t, &settings)
             if fabs(sent.value - taken.value) <= floor:
                 break
-            if advance(&search, sent, taken, 2 * min(sent.value, taken.value), 0) == 0:
+            if advance(&search, sent, taken, 2 * min(sent.value, taken.value), 0, 0) == 0:
                 break
             if fabs(settings.epsilon * search.move) > reach:
                 t = 0  # the totals cannot balance; leave them to the other steps

@@ -133,6 +133,11 @@ def _reduced_costs(form: Form, result: Result, cost: Floats, i: Ints, j: Ints) -
         others = tails[form.sources.axis.count + j[unsure]].T
         terms = -target[unsure], cost[unsure], unit[unsure], *-others
         reduced[unsure] = _pricing.add_precisely(start, *terms)[:, 0]
+    # The price of a node that moves nothing is rounded, and a hair lower proves just as much.
+    idle = (result.production == form.sources.forced)[i] | (
+        result.delivered == form.targets.forced
+    )[j]
+    reduced[idle & (reduced < 0) & (reduced >= -error)] = 0
     return reduced
 
 

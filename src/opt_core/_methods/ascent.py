@@ -27,6 +27,7 @@ class Model:
     unlimited: float
     volume: float
     floor: float
+    dust: float
     clip: bool
 
 
@@ -55,7 +56,7 @@ class Manner:
     balanced: bool  # solve GAS-II's equation on the totals
     accuracy: float = 0.03  # of a Newton step's linear system
     effort: float = math.inf  # conjugate-gradient steps for that system, at most
-    widest: float = 1e12  # the longest Newton step
+    widest: float = 1e4  # the longest Newton step
     stride: float = math.inf  # the longest move of a node on its own
     bold: bool = False  # let a column trust its slope beyond the range that is sure to gain
 

@@ -21,6 +21,7 @@ from .start import Start, begin, warm
 SAMPLE_PER_NODE, SMALL_SAMPLE = 16, 2**16
 # A bound this many times the volume is a way of writing "no limit".
 UNLIMITED = 1e12
+STEPS = 40  # for one stage
 # After this many sweeps without gain, rounding is all that is left.
 PATIENCE = 500
 
@@ -49,20 +50,20 @@ class Gas:
     def restart(self, prices: tuple[Floats, Floats], epsilon: float) -> None:
         form, volume = self.form, self.form.volume or 1.0
         floor = max(1e-16, 1e-3 * self.job.tol * min(1.0, form.total / volume))
-        model = Model(epsilon, UNLIMITED * volume, volume, floor, clip=False)
+        dust = 0.01 * self.job.tol * form.total / sum(form.lanes.shape)
+        model = Model(epsilon, UNLIMITED * volume, volume, floor, dust, clip=False)
         run, nodes = self.job.passes(form), (self.rows, self.columns)
         self.ascent = Ascent(run, *nodes, model, self.manner, prices, form.traffic, self.observe)
 
     def observe(self, state: State) -> None:
         job, ascent, best = self.job, self.ascent, self.best
         residual, final = state.imbalance / self.form.total, state.epsilon == self.start.epsilon
-        if not (
-            final and best and best.epsilon == state.epsilon and best.imbalance < state.imbalance
-        ):
-            self.best = state
+        converged = final and residual <= 0.9 * job.tol
+        beaten = best and best.epsilon == self.start.epsilon and best.imbalance < state.imbalance
+        self.best = state if converged or not beaten else best
         job.watch.iterations += 1
         job.watch.record(residual, state.epsilon, job.tol)
-        if final and residual <= 0.9 * job.tol:
+        if converged:
             raise Stopped(Status.CONVERGED)
         self.waited += 1
         if not final or residual < 0.99 * self.record:
@@ -85,13 +86,22 @@ class Gas:
                 stages = start.cooling(imbalance)
             else:
                 self.restart((start.f, start.g), stages[0])
+        # Loose stages are quick, but can leave a light node behind, further from its price than
+        # a small epsilon lets it travel. If so, cool again with every stage solved in full.
+        if all(self.cool(e, min(0.1, 0.5 * e / form.spread), STEPS) for e in stages[:-1]):
+            self.cool(start.epsilon, 0, STEPS)
+        stages = start.cooling()
+        if len(stages) > 1:
+            self.restart((start.f, start.g), stages[0])
         for epsilon in stages[:-1]:
-            self.cool(epsilon, max(self.job.tol, min(0.1, 0.5 * epsilon / form.spread)), 60)
+            self.cool(epsilon, 0, 3 * STEPS)
         self.cool(start.epsilon, 0, math.inf)
 
-    def cool(self, epsilon: float, residual: float, steps: float) -> None:
+    def cool(self, epsilon: float, residual: float, steps: float) -> bool:
+        """Whether the stage reaches `residual`, or a little under the job's own tolerance."""
+        goal = max(residual, 0.3 * self.job.tol) * self.form.total
         self.ascent.cool(epsilon)
-        self.ascent.converge(lambda state: state.imbalance < residual * self.form.total, steps)
+        return self.ascent.converge(lambda state: state.imbalance < goal, steps).imbalance < goal
 
     def outcome(self, status: Status) -> Outcome:
         form, state, offset = self.form, self.best, self.start.offset[0]

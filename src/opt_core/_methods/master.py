@@ -53,6 +53,7 @@ class Master:
         curves = np.concatenate([side.curves(finite=True) for side in (form.rows, form.columns)])
         self.base = curves[:, 0].copy()
         self.due = np.concatenate([form.rows.due, form.columns.due])
+        self.forced = np.concatenate([form.rows.forced, form.columns.forced])
         self.mass = np.concatenate([form.rows.mass, form.columns.mass])
 
         # The stretches, which come first among the arcs.
@@ -103,7 +104,9 @@ class Master:
     def build(self, candidates: Ints) -> int:
         supply = self.base - self.outside
         supply[self.m :] *= -1
-        return self.simplex.build(candidates, supply, np.maximum(self.due, self.outside))
+        return self.simplex.build(
+            candidates, supply, np.maximum(self.due, self.outside) + self.forced
+        )
 
     def polish(self) -> None:
         """Compute the flows afresh, and move what rounding leaves over to the heaviest nodes."""
@@ -153,11 +156,11 @@ class Master:
         outside = self.outside_cost
         return Flows(arcs, nodes + self.outside, cost + outside, turnover + abs(outside))
 
-    def parts(self) -> tuple[Floats, Mask]:
+    def parts(self, share: float = NOISE) -> tuple[Floats, Mask]:
         """For each node, the excess of its part of the tree (NaN where the root takes it), and
-        whether that is more than rounding."""
+        whether that is more than a `share` of its masses."""
         excess, weight = self.simplex.parts()
-        noise = min(NOISE, self.form.tolerance) * weight
+        noise = min(share, self.form.tolerance) * weight
         return excess, np.abs(excess) > np.minimum(noise, self.form.allowed_violation / 4)
 
     def stranded(self) -> Stranded:
@@ -184,4 +187,6 @@ class Master:
         short = np.zeros(self.m + self.n)
         soft = (self.kinds == 0).nonzero()[0]
         short[self.nodes[soft]] = self.sizes[soft] - np.abs(flows.arcs[soft])
+        # What totals lack by rounding alone is no shortage, whatever its price.
+        short[short <= np.minimum(NOISE * self.form.total, 1e-9 * self.due)] = 0
         return self.form.swap(*self.split(short))[1]

@@ -103,7 +103,12 @@ class Rounds:
             found = self.price(self.keep)
             rounds += 1
             stalled = stranded.amount > 0.9 * before and (rounds > 3 or not found.size)
-            if stranded.serious and stalled and self.beyond_help(stranded) and not found.size:
+            if (
+                stranded.serious
+                and stalled
+                and (self.not_worth_it(stranded) or self.beyond_help(stranded))
+                and not found.size
+            ):
                 master.polish()
                 return True
             if found.size:
@@ -126,6 +131,14 @@ class Rounds:
 
     def is_feasible(self, stranded: Stranded) -> bool:
         return stranded.amount <= self.form.allowed_violation
+
+    def not_worth_it(self, stranded: Stranded) -> bool:
+        """Whether the stranded flow is within the tolerance, and only a big-M lane could take it."""
+        return (
+            self.step > 1e3 * self.form.spread
+            and self.is_feasible(stranded)
+            and not self.master.parts(self.form.tolerance)[1].any()
+        )
 
     def beyond_help(self, stranded: Stranded) -> bool:
         """Whether no plan can place the stranded flow. If it is more than rounding, raises.
@@ -205,10 +218,8 @@ class Rounds:
         if not flows.nodes.all():
             idle = row_flow == 0, column_flow == 0
             first = price_idle_nodes(form, self.job.runner(form.lanes), f[:, 0], g[:, 0], idle)
-            # These prices are rounded. Their tails lower them enough to be valid to the last digit.
-            margin = 1e-15 * max(np.abs(prices).max() for prices in (*first, form.sources.unit))
             f, g = (
-                np.where(mask[:, None], np.outer(new, [1, 0, 0]) - [0, margin, 0], old)
+                np.where(mask[:, None], np.outer(new, [1, 0, 0]), old)
                 for mask, new, old in zip(idle, first, (f, g), strict=True)
             )
         return Outcome(

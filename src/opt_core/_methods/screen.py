@@ -35,7 +35,7 @@ FITS = 1.3  # times that length
 VOICES = 100
 # Prices are good enough to cool when the average column is this near its balance, in epsilons.
 NEAR = 0.4
-MANNER = Manner(balanced=True, accuracy=0.1, effort=40, widest=16, bold=True)
+MANNER = Manner(balanced=True, accuracy=0.1, effort=40, widest=16, stride=1e4, bold=True)
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,9 @@ class Screen:
             for k, side in enumerate((form.rows, form.columns))
         )
         f, g = first_prices(form)
-        model = Model(first_epsilon(form), math.inf, form.volume, 1e-9, clip=True)
+        model = Model(
+            first_epsilon(form), math.inf, form.volume, 1e-9, 1e-12 * form.volume, clip=True
+        )
         self.ascent = Ascent(
             job.passes(form),
             self.rows,
