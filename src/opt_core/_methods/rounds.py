@@ -133,7 +133,7 @@ class Rounds:
         return stranded.amount <= self.form.allowed_violation
 
     def not_worth_it(self, stranded: Stranded) -> bool:
-        """Whether the stranded flow is within the tolerance, and only a big-M lane could take it."""
+        """Whether the stranded flow is within tolerance, and only a big-M lane could take it."""
         return (
             self.step > 1e3 * self.form.spread
             and self.is_feasible(stranded)
