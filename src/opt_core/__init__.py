@@ -3,7 +3,7 @@
 import importlib as _importlib
 import typing as _typing
 
-from . import datasets
+from . import _machine, datasets  # noqa: F401 (_machine must load before any compiled module)
 from ._computed import Outer, PointCost
 from ._errors import ConvergenceWarning, InfeasibleError, InputError
 from ._machine import show_config

@@ -9,6 +9,8 @@ cdef extern from "simd.h" nogil:
 cdef extern from "openmp.h" nogil:
     const int OC_OPENMP
     int oc_max_threads()
+    int oc_cores()
+    size_t oc_runtime_address()
 
 
 def vector_paths():
@@ -49,3 +51,13 @@ def openmp_version():
 def openmp_threads():
     """How many threads OpenMP would start now."""
     return oc_max_threads()
+
+
+def openmp_cores():
+    """How many cores OpenMP may spread its threads over."""
+    return oc_cores()
+
+
+def openmp_address():
+    """An address in the code of the OpenMP runtime that serves us, or 0 in a serial build."""
+    return oc_runtime_address()

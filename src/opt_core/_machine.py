@@ -5,12 +5,38 @@ from __future__ import annotations
 import math
 import os
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
-from . import _cpu
+_PROC = Path("/proc/self")
+_FORKED_WITHOUT_EXEC = 0x40  # the kernel's PF_FORKNOEXEC
 
-_CGROUP = Path("/sys/fs/cgroup")
-_forked = False
+
+def _text(path: Path) -> str:
+    """A small system file; empty if it is absent."""
+    try:
+        return os.fsdecode(path.read_bytes())
+    except OSError:
+        return ""
+
+
+def _inherited_code() -> list[range]:
+    """In a forked process on Linux, the addresses of the code that is loaded so far."""
+    status = _text(_PROC / "stat").rpartition(")")[2].split()
+    if len(status) < 7 or not int(status[6]) & _FORKED_WITHOUT_EXEC:
+        return []
+    mappings = (line.split() for line in _text(_PROC / "maps").split("\n") if line)
+    spans = (fields[0].split("-") for fields in mappings if "x" in fields[1])
+    return [range(int(start, 16), int(stop, 16)) for start, stop in spans]
+
+
+# GNU OpenMP's threads do not survive a fork, and a child that asks for them waits for ever. If
+# this process is such a child and the runtime was here before us, another library may have started
+# them in the parent. So the package imports this module before any compiled one.
+_inherited = _inherited_code()
+
+from . import _cpu  # noqa: E402
+
+_forked = any(_cpu.openmp_address() in span for span in _inherited)
 
 
 def _note_fork() -> None:
@@ -18,7 +44,6 @@ def _note_fork() -> None:
     _forked = True
 
 
-# GNU OpenMP's threads do not survive a fork, and a child that asks for them waits for ever.
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_note_fork)
 
@@ -26,23 +51,52 @@ if hasattr(os, "register_at_fork"):
 def _numbers(path: Path) -> list[int]:
     """The whole numbers in a small system file; none if it is absent or says "max"."""
     try:
-        return [int(word) for word in path.read_text().split()]
-    except (OSError, ValueError):
+        return [int(word) for word in _text(path).split()]
+    except ValueError:
         return []
+
+
+def _cgroups(controller: str) -> list[Path]:
+    """The folders of this process's control group and of those above it: each can set a limit."""
+    groups = {}
+    for line in _text(_PROC / "cgroup").split("\n"):
+        names, _, path = line.partition(":")[2].partition(":")
+        if path and (not names or controller in names.split(",")):
+            groups["cgroup" if names else "cgroup2"] = PurePosixPath(path)
+    folders = []
+    for line in _text(_PROC / "mountinfo").split("\n"):
+        mount, _, system = (part.split(" ") for part in line.partition(" - "))
+        group = groups.get(system[0])
+        if group is None or (system[0] == "cgroup" and controller not in system[-1].split(",")):
+            continue
+        # A container is often shown only its own branch of the tree.
+        branch, top = (field.replace(r"\040", " ") for field in mount[3:5])
+        below = group.relative_to(branch).parts if group.is_relative_to(branch) else ()
+        folders += [Path(top, *below[:depth]) for depth in range(len(below) + 1)]
+    return folders
 
 
 @cache
 def _cpu_quota() -> float:
     """A container's limit on processor time, in cores."""
-    quota = _numbers(_CGROUP / "cpu.max") or [
-        *_numbers(_CGROUP / "cpu/cpu.cfs_quota_us"),
-        *_numbers(_CGROUP / "cpu/cpu.cfs_period_us"),
-    ]
-    return math.ceil(quota[0] / quota[1]) if len(quota) == 2 and min(quota) > 0 else math.inf
+    cores = math.inf
+    for group in _cgroups("cpu"):
+        quota = _numbers(group / "cpu.max") or [
+            *_numbers(group / "cpu.cfs_quota_us"),
+            *_numbers(group / "cpu.cfs_period_us"),
+        ]
+        if len(quota) == 2 and min(quota) > 0:
+            cores = min(cores, math.ceil(quota[0] / quota[1]))
+    return cores
 
 
 def usable_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    cores = os.cpu_count()
+    if any(map(os.environ.get, ("OMP_PROC_BIND", "OMP_PLACES", "GOMP_CPU_AFFINITY"))):
+        # OpenMP has pinned this thread to one place, and only it knows what we had before.
+        cores = _cpu.openmp_cores()
+    elif hasattr(os, "sched_getaffinity"):
+        cores = len(os.sched_getaffinity(0))
     return int(min(cores or 1, _cpu_quota()))
 
 
@@ -59,7 +113,8 @@ def thread_count(requested: int | None = None) -> int:
 
 def _free_memory() -> float:
     limits: list[float] = [math.inf]
-    limits += _numbers(_CGROUP / "memory.max") + _numbers(_CGROUP / "memory/memory.limit_in_bytes")
+    for group in _cgroups("memory"):
+        limits += _numbers(group / "memory.max") + _numbers(group / "memory.limit_in_bytes")
     try:
         fields = dict(line.split(":") for line in Path("/proc/meminfo").read_text().splitlines())
         limits.append(sum(1024 * int(fields[k].split()[0]) for k in ("MemAvailable", "SwapFree")))

@@ -6,6 +6,10 @@
 from libc.math cimport fabs
 
 
+cdef extern from "strict.h":
+    pass
+
+
 cdef struct Price:
     double a, b, c
 

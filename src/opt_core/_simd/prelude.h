@@ -26,7 +26,12 @@
 #else
 #define KERNEL static
 #define INLINE static __forceinline
+#ifdef OC_X86_64
+#include <xmmintrin.h>
+#define AHEAD(p) _mm_prefetch((const char *)((uintptr_t)(p) + 8192), _MM_HINT_T1)
+#else
 #define AHEAD(p) ((void)0)
+#endif
 #endif
 
 #endif
