@@ -18,6 +18,10 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--wheel", help="the repaired wheel that is installed, for test_wheel.py")
+
+
 @pytest.fixture
 def python():
     """Runs a program in a new interpreter, where the tests' helpers can be imported."""
