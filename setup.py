@@ -2,11 +2,13 @@
 
 Environment variables:
     OPT_CORE_OPENMP    1: fail without OpenMP; 0: build serial; unset: use it if it works
+    OPT_CORE_ABI3      1: build for the stable ABI of Python 3.11+; unset: for this Python only
     OPT_CORE_SANITIZE  1: build with AddressSanitizer and UBSan
 """
 
 import os
 import sys
+import sysconfig
 import tempfile
 from pathlib import Path
 
@@ -17,6 +19,9 @@ from setuptools.errors import CompileError, LinkError
 
 PACKAGE = Path("src/opt_core")
 SIMD = PACKAGE / "_simd"
+
+# Free-threaded Pythons do not load modules built for this stable ABI.
+ABI3 = os.environ.get("OPT_CORE_ABI3") == "1" and not sysconfig.get_config_var("Py_GIL_DISABLED")
 
 OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
 
@@ -30,8 +35,11 @@ class BuildCore(build_ext):
         if self.compiler.compiler_type == "msvc":
             compile_flags, link_flags = ["/O2", "/fp:precise"], []
         else:
-            # Contracting a * b + c would break the error-free sums in _precise.pxd.
-            compile_flags, link_flags = ["-O3", "-ffp-contract=off", "-fno-math-errno", "-g0"], []
+            # These follow the user's CFLAGS, and so win; _simd/strict.h says why they must. Fast
+            # math at link time would make the whole process flush tiny numbers to zero.
+            strict = ["-O3", "-fno-fast-math"]
+            compile_flags = [*strict, "-ffp-contract=off", "-fno-math-errno", "-g0"]
+            link_flags = [*strict, "-fno-unsafe-math-optimizations"]
         if os.environ.get("OPT_CORE_SANITIZE") == "1":
             sanitize = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"]
             compile_flags += [*sanitize, "-O1", "-g", "-fno-wrapv", "-fno-omit-frame-pointer"]
@@ -83,11 +91,14 @@ def extension(source: Path) -> Extension:
         [path.as_posix() for path in [source, *vector_code]],
         include_dirs=[SIMD.as_posix()],
         depends=[path.as_posix() for path in sorted(SIMD.glob("*.h"))],
+        define_macros=[("Py_LIMITED_API", "0x030B0000")] if ABI3 else [],
+        py_limited_api=ABI3,
     )
 
 
 setup(
     cmdclass={"build_ext": BuildCore},
+    options={"bdist_wheel": {"py_limited_api": "cp311"}} if ABI3 else {},
     ext_modules=cythonize(
         [extension(source) for source in sorted(PACKAGE.glob("*.pyx"))],
         build_dir="build/cython",
@@ -98,6 +109,8 @@ setup(
             "wraparound": False,
             "cdivision": True,
             "auto_pickle": False,
+            # No module has state that changes after import, and each pass owns its scratch space.
+            "freethreading_compatible": True,
         },
     ),
 )
