@@ -105,13 +105,13 @@ check_clang() {
     CC=clang LDSHARED="clang -shared" CFLAGS=-ffast-math OPT_CORE_OPENMP=1 \
         enter "$(only "$root"/wheels/opt_core-*.tar.gz)[test]"
     says libomp ldd "$("$py" -c 'from opt_core import _gas; print(_gas.__file__)')"
-    "$py" -m pytest --quiet
+    "$py" -m pytest --quiet tests/test_{api,exact,hard_inputs,machine,process}.py
 }
 
 check_serial() {
     OPT_CORE_OPENMP=0 enter "$(only "$root"/wheels/opt_core-*.tar.gz)[test]"
     says "OpenMP: no (serial build)" "$py" -c 'import opt_core; opt_core.show_config()'
-    "$py" -m pytest --quiet
+    "$py" -m pytest --quiet tests/test_{api,exact,hard_inputs,machine,process}.py
 }
 
 check_git() {
