@@ -16,7 +16,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 RENEWALS = 8
 # The number of sources and of targets, the method, and the turns that each process takes.
-CASES = [(30, "exact", 100), (200, "exact", 30), (200, "gas2", 30), (3000, "exact", 2)]
+CASES = [(30, "exact", 100), (200, "exact", 30), (200, "gas2", 30), (1000, "exact", 6)]
 
 WORKER = """
 import sys, time, opt_core as oc

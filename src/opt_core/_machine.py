@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
 import os
+import sys
 from functools import cache
 from pathlib import Path, PurePosixPath
 
@@ -112,6 +114,10 @@ def thread_count(requested: int | None = None) -> int:
 
 
 def _free_memory() -> float:
+    if sys.platform == "win32":
+        # MEMORYSTATUSEX starts with its own size. Its fifth word is what can still be committed.
+        status = (ctypes.c_uint64 * 8)(64)
+        return status[4] if ctypes.WinDLL("kernel32").GlobalMemoryStatusEx(status) else math.inf
     limits: list[float] = [math.inf]
     for group in _cgroups("memory"):
         limits += _numbers(group / "memory.max") + _numbers(group / "memory.limit_in_bytes")
