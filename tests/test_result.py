@@ -23,7 +23,8 @@ def result(request):
 
 def test_the_fields_agree_with_the_plan(result):
     model, plan = Model.of(result.problem), result.plan
-    assert result.cost == result.transport_cost + result.production_cost + result.shortage_cost
+    parts = result.transport_cost + result.production_cost + result.shortage_cost
+    assert result.cost == pytest.approx(parts, rel=1e-15)  # from Python 3.12, sum() rounds less
     assert result.transport_cost == pytest.approx((model.cost * plan).sum())
     assert result.cost == pytest.approx(model.cost_of(plan, result.shortage))
     np.testing.assert_allclose(result.production, plan.sum(axis=1))
