@@ -115,7 +115,7 @@ check_serial() {
 }
 
 check_git() {
-    enter "opt-core @ git+file://$root@$(git rev-parse HEAD)"
+    enter "git+file://$root@$(git rev-parse HEAD)"
     says optimal "$py" -c 'import opt_core as oc; print(oc.solve(oc.datasets.coal()))'
 }
 
