@@ -33,6 +33,8 @@ class BuildCore(build_ext):
 
     def build_extensions(self) -> None:
         if self.compiler.compiler_type == "msvc":
+            if not self.compiler.initialized:  # now, or the parallel builds race to do it
+                self.compiler.initialize()
             compile_flags, link_flags = ["/O2", "/fp:precise"], []
         else:
             # These follow the user's CFLAGS, and so win; _simd/strict.h says why they must. Fast
