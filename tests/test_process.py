@@ -212,3 +212,24 @@ def test_beside_scikit_learn(python, imports):
             assert np.allclose(results[::2], inertia) and results[1::2] == [cost, cost], results
     """
     python(program, OMP_NUM_THREADS="2")
+
+
+def test_threads_share_a_problem_and_a_result_from_their_first_use(python):
+    """Both fill caches when first used, and a free-threaded Python lets those steps overlap."""
+    python("""
+        import sys, threading, opt_core as oc
+        from concurrent.futures import ThreadPoolExecutor
+        from cases import plane
+        sys.setswitchinterval(1e-5)
+        gate = threading.Barrier(4, timeout=100)
+        def work(method, problem, result):
+            gate.wait()
+            return oc.solve(problem, method).cost, result.plan.tobytes()
+        methods = ["exact", "gas2"] * 2
+        with ThreadPoolExecutor(4) as pool:
+            for seed in range(10):
+                shared, own = (oc.Problem(**plane(60, 90, seed)) for _ in range(2))
+                result, plan = oc.solve(own), oc.solve(own).plan.tobytes()
+                got = list(pool.map(work, methods, [shared] * 4, [result] * 4))
+                assert got == [(oc.solve(own, method).cost, plan) for method in methods]
+    """)
