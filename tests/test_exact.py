@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 from cases import plane, random_arguments
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from reference import DATA, Model, needs_data, textbook
@@ -46,6 +46,7 @@ def agrees_with_highs(arguments, solve=oc.solve):
 
 
 @given(SEEDS, st.sampled_from([3, 8, 25]), st.sampled_from([oc.solve, solve_by_screening]))
+@example(277029, 8, solve_by_screening)  # its cheapest lane has no room
 def test_random_problems(seed, most, solve):
     agrees_with_highs(random_arguments(seed, most), solve)
 

@@ -42,6 +42,7 @@ class Rounds:
         self.reference = in_play(form.rows, f0), in_play(form.columns, reference[1])
         self.limited = bool(self.reference[0].max() > -math.inf)
         self.dice = dice(len(f0), 2)
+        error = max(error, 1e-15 * form.spread, 1e-300)
         self.step = error  # the next rise of the penalty
         self.trust = 64 * error  # how far that may grow before all lanes are priced again
         self.keep = 12  # lanes that one row may add in a round

@@ -64,7 +64,7 @@ def first_epsilon(form: Form) -> float:
     lanes, cheapest = form.network.lanes, form.network.cheapest
     picks = (dice(256, 5) * lanes.size).astype(np.int64)
     above = lanes.costs_of(picks) - cheapest.min() if form.volume else np.empty(0)
-    above = above[above < form.spread]
+    above = above[(above > 1e-12 * form.spread) & (above < form.spread)]
     typical = float(np.median(above)) if len(above) > 32 else 0.0
     return min(form.spread / 32, typical or math.inf)
 
