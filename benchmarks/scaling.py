@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import statistics
+import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import cases
@@ -18,34 +21,38 @@ def prepare(builder: str, sizes: tuple[Any, ...], options: dict[str, Any]) -> So
     return ours(getattr(cases, builder)(0, *sizes), **options)
 
 
-def prepare_dense(n: int, options: dict[str, Any] | None) -> Solve:
-    arguments = cases.arguments_of(oc.datasets.paper_1d(n, dense=True))
-
-    def vdot() -> Callable[[], float]:
-        product = np.vdot(arguments["cost"], arguments["lane_max"])
-        return lambda: product
-
-    return vdot if options is None else ours(arguments, **options)
+def alternately(*tasks: Callable[[], object]) -> list[float]:
+    """Median times, with the tasks taking turns so that the machine's moods hit all alike."""
+    seconds: list[list[float]] = [[] for _ in tasks]
+    while len(seconds[0]) < 9 or sum(map(sum, seconds)) < 2:
+        for task, own in zip(tasks, seconds, strict=True):
+            start = time.perf_counter()
+            task()
+            own.append(time.perf_counter() - start)
+    return [statistics.median(own) for own in seconds]
 
 
 def sweeps(report: Report) -> None:
     n, gas = 1000 if report.quick else 4000, {"method": "gas2", "epsilon": 1e-3, "tol": 1e-6}
-    vdot, solve = (measure(prepare_dense, n, options).seconds for options in (None, gas))
+    dense = cases.arguments_of(oc.datasets.paper_1d(n, dense=True))
+    product = partial(np.vdot, dense["cost"], dense["lane_max"])
+    vdot, solve = (alternately(task)[0] for task in (product, ours(dense, **gas)))
     report.table(f"paper 1D, N = {n}, a = 1.5, dense", "time", "ratio", "aim")
     report.row("`np.vdot(cost, lane_max)`", duration(vdot), "", "")
     report.row("`gas2`, ε = 1e-3, with `Problem`", duration(solve), times(solve / vdot), "40×")
 
-    report.table("threads", "one", "two", "speed-up")
-    for title, *what, options in [
-        (f"`gas2`, paper 1D, N = {n}, dense", prepare_dense, n, gas),
-        (f"`gas2`, paper 1D, N = {n}", prepare, "paper_1d", (n, 1.5), gas),
-        (f"`exact`, paper 1D, N = {n}", prepare, "paper_1d", (n, 1.5), {}),
-        (f"`exact`, plane, {n} × {n}", prepare, "plane", (n, n), {}),
-        ("`exact`, plane, 400 × 400", prepare, "plane", (400, 400), {}),
-        ("`exact`, plane, 200 × 200", prepare, "plane", (200, 200), {}),
-        ("`gas2`, paper 1D, N = 300", prepare, "paper_1d", (300, 1.5), gas),
+    report.table("threads, for a whole solve", "one", "two", "speed-up")
+    for title, arguments, options in [
+        (f"`gas2`, paper 1D, N = {n}, dense", dense, gas),
+        (f"`gas2`, paper 1D, N = {n}", cases.paper_1d(0, n, 1.5), gas),
+        (f"`exact`, paper 1D, N = {n}", cases.paper_1d(0, n, 1.5), {}),
+        (f"`exact`, plane, {n} × {n}", cases.plane(0, n, n), {}),
+        ("`exact`, plane, 400 × 400", cases.plane(0, 400, 400), {}),
+        ("`exact`, plane, 200 × 200", cases.plane(0, 200, 200), {}),
+        ("`gas2`, paper 1D, N = 300", cases.paper_1d(0, 300, 1.5), gas),
     ]:
-        one, two = (measure(*what, options | {"threads": k}, runs=99).seconds for k in (1, 2))
+        problem = oc.Problem(**arguments)
+        one, two = alternately(*(partial(oc.solve, problem, threads=k, **options) for k in (1, 2)))
         report.row(title, duration(one), duration(two), f"{one / two:.2f}×")
 
 

@@ -14,7 +14,7 @@ from ._computed import Outer, PointCost
 from ._errors import InputError
 from ._feasibility import standard_form
 from ._form import Form, rounding_tolerance
-from ._inputs import Axis, names_of, node_values, reject, show
+from ._inputs import Axis, names_of, node_values, read_only, reject, show
 from ._labels import BY_LANE, BY_SOURCE, BY_TARGET, align
 from ._lists import Floats
 from ._network import Network, lane_set, read_bound, read_cost
@@ -134,7 +134,7 @@ class Problem:
                         negative=name == "production_cost",
                         infinite=name in ("production_max", "demand_max", "shortage_cost"),
                     )
-                    values[name] = np.broadcast_to(given[name], axis.count)
+                    values[name] = read_only(np.full(axis.count, given[name]))
         _check_order("production_min", "production_max", values, sources)
         _check_order("demand", "demand_max", values, targets)
 

@@ -216,12 +216,16 @@ class Ascent:
             if state.sample is not None and (before < 0.3 * state.slope or taken % 3):
                 state = self.newton(state)
             else:
-                self.g = self.g + state.epsilon * state.moves
-                self.balance_totals(0.01 * before)
+                self.alternate(state)
                 state = self.sweep()
                 self.coupled |= state.imbalance > SLOW * before
             taken += 1
         return state
+
+    def alternate(self, state: State) -> None:
+        """The columns' equations, then GAS-II's."""
+        self.g = state.columns.price + state.epsilon * state.moves
+        self.balance_totals(0.01 * state.imbalance)
 
     def balance_totals(self, floor: float) -> None:
         if self.manner.balanced:

@@ -33,7 +33,7 @@ def no_band(job: Job, form: Form) -> Band:
     g = in_play(form.columns, -form.columns.unit)
     f = job.passes(form)(_pricing.ceilings, np.zeros(m), g=g).rows[0]
     lanes = LaneList.empty(m).holding(*np.empty((4, 0)))
-    return Band(np.where(np.isfinite(f), f, 0), g, form.spread * min(1, 4 / n), lanes)
+    return Band(np.where(np.isfinite(f), f, 0), g, form.spread * min(1, 2 / n), lanes)
 
 
 def from_band(job: Job, form: Form, band: Band) -> Rounds:
@@ -47,7 +47,8 @@ def from_band(job: Job, form: Form, band: Band) -> Rounds:
         master.add_lanes(lanes, lanes.values[2] > 0)
         rank = np.concatenate([rank, lanes.values[3]])
     else:
-        rounds.trust = band.error
+        # Passes are cheap here and the band is yet to be found, so each round reaches further.
+        rounds.trust, rounds.keep, rounds.growth = band.error, 20, 8.0
     rounds.start(np.argsort(-rank, kind="stable"))
     return rounds
 

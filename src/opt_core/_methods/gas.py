@@ -88,7 +88,7 @@ class Gas:
                 self.restart((start.f, start.g), stages[0])
         # Loose stages are quick, but can leave a light node behind, further from its price than
         # a small epsilon lets it travel. If so, cool again with every stage solved in full.
-        if all(self.cool(e, min(0.1, 0.5 * e / form.spread), STEPS) for e in stages[:-1]):
+        if all(self.cool(e, min(0.2, 2 * e / form.spread), STEPS) for e in stages[:-1]):
             self.cool(start.epsilon, 0, STEPS)
         stages = start.cooling()
         if len(stages) > 1:
@@ -101,7 +101,9 @@ class Gas:
         """Whether the stage reaches `residual`, or a little under the job's own tolerance."""
         goal = max(residual, 0.3 * self.job.tol) * self.form.total
         self.ascent.cool(epsilon)
-        return self.ascent.converge(lambda state: state.imbalance < goal, steps).imbalance < goal
+        state = self.ascent.converge(lambda state: state.imbalance < goal, steps)
+        self.ascent.alternate(state)
+        return state.imbalance < goal
 
     def outcome(self, status: Status) -> Outcome:
         form, state, offset = self.form, self.best, self.start.offset[0]

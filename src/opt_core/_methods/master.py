@@ -61,7 +61,7 @@ class Master:
         self.sizes = curves[self.nodes, 1 + 2 * self.kinds]
         self.units = curves[self.nodes, 2 + 2 * self.kinds]
         self.signs = np.where(self.nodes < m, -1.0, 1.0)
-        self.first_lane = len(self.nodes)
+        self.first_lane, self.soft = len(self.nodes), (self.kinds == 0).nonzero()[0]
 
         self.listed = LaneList.empty(m)  # holds each lane's arc
         self.outside = np.zeros(m + n)  # the flow on full lanes that are not listed
@@ -144,6 +144,9 @@ class Master:
         form, flows = self.form, self.flows()
         produced = form.sources.unit * form.swap(*self.split(flows.nodes))[0]
         cost = flows.cost + produced.sum() + form.fixed_cost
+        if self.soft.size:
+            short = self.shortage(flows)
+            cost += (form.targets.penalty[short > 0] * short[short > 0]).sum()
         turnover = flows.turnover + np.abs(produced).sum()
         typical = min(max(abs(cost), 1e-4 * turnover) / (form.volume or 1.0), form.spread)
         return float(max(1e-12 * typical, 1e-15 * np.abs(self.simplex.prices[:, 2]).max()))
@@ -184,8 +187,7 @@ class Master:
         return self.split(states)
 
     def shortage(self, flows: Flows) -> Floats:
-        short = np.zeros(self.m + self.n)
-        soft = (self.kinds == 0).nonzero()[0]
+        short, soft = np.zeros(self.m + self.n), self.soft
         short[self.nodes[soft]] = self.sizes[soft] - np.abs(flows.arcs[soft])
         # What totals lack by rounding alone is no shortage, whatever its price.
         short[short <= np.minimum(NOISE * self.form.total, 1e-9 * self.due)] = 0

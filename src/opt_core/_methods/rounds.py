@@ -22,10 +22,6 @@ from .._result import Status
 from .job import Job, Outcome, appraise, dice, in_play, price_idle_nodes
 from .master import BASIC, Flows, Master, Stranded
 
-# The penalty on stranded flow starts at the prices' likely error and rises by this factor. A low
-# penalty keeps the tree in small parts near the first prices, where pivots are cheap.
-GROWTH = 4.0
-
 
 class Rounds:
     def __init__(
@@ -43,7 +39,9 @@ class Rounds:
         self.limited = bool(self.reference[0].max() > -math.inf)
         self.dice = dice(len(f0), 2)
         error = max(error, 1e-15 * form.spread, 1e-300)
-        self.step = error  # the next rise of the penalty
+        # The penalty on stranded flow starts at the prices' likely error. While it is low, the
+        # tree stays in small parts near the first prices, where pivots are cheap.
+        self.step, self.growth = error, 4.0  # its next rise, and the factor from one to the next
         self.trust = 64 * error  # how far that may grow before all lanes are priced again
         self.keep = 12  # lanes that one row may add in a round
 
@@ -81,7 +79,7 @@ class Rounds:
         while True:
             if stranded.serious:
                 master.simplex.penalise(self.step)
-                self.step *= GROWTH
+                self.step *= self.growth
             master.pivot()
             stranded = master.stranded()
             if not stranded.serious or self.step > self.trust:
@@ -123,10 +121,10 @@ class Rounds:
             if stranded.serious:
                 # If nothing has moved, only a lane far dearer than the rest can help.
                 idle = 0 if found.size or master.simplex.pivots > pivots else idle + 1
-                if self.step > 1e303:
+                if self.step > 1e302:
                     raise InputError("every plan must use a lane whose cost overflows float64")
-                self.step = min(self.step * GROWTH**idle, 1e304)
-                self.trust = max(GROWTH * self.trust, self.step)
+                self.step = min(self.step * self.growth**idle, 1e303)
+                self.trust = max(self.growth * self.trust, self.step)
             self.job.watch.check_clock()
         return False
 

@@ -36,7 +36,7 @@ class Start:
 
     def cooling(self, imbalance: float = 1.0) -> list[float]:
         """Falling values that end at epsilon. A small relative `imbalance` shortens the way."""
-        top = self.distance / 8 * min(1.0, imbalance)
+        top = self.distance / 24 * min(1.0, imbalance)
         count = round(math.log(max(1.0, top / self.epsilon), COOLING))
         return [self.epsilon * COOLING**k for k in range(count, -1, -1)]
 
