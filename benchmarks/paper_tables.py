@@ -12,7 +12,7 @@ from report import Report
 import opt_core as oc
 
 NAMES = {"exact": "exact", "gas1": "GAS-I", "gas2": "GAS-II", "ibp": "IBP"}
-IBP_SECONDS = 40
+IBP_SECONDS = 20
 Series = dict[str, dict[int, Timing]]
 
 
@@ -56,7 +56,9 @@ def tables(report: Report) -> None:
     series(report, 1, 1.2, lines[:4])
     shown = {"1D, a = 1.5": series(report, 1, 1.5, lines)}
     report.table("2D", *header)
-    shown["2D, d = 0.2"] = [series(report, 2, d, sides) for d in (0.1, 0.2, 0.5)][1]
+    shown["2D, d = 0.2"] = [
+        series(report, 2, d, sides if d == 0.2 else sides[:3]) for d in (0.1, 0.2, 0.5)
+    ][1]
 
     with report.chart("paper", (8, 6)) as figure:
         for axes, (title, result) in zip(figure.subplots(2, 2).T, shown.items(), strict=True):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,7 +64,7 @@ class LaneList:
         indptr = kept.searchsorted(self.indptr).astype(np.int64, copy=False)
         return LaneList(indptr, self.columns[kept], tuple(value[kept] for value in self.values))
 
-    def holding(self, *values: Floats) -> LaneList:
+    def holding(self, *values: NDArray[Any]) -> LaneList:
         return LaneList(self.indptr, self.columns, values)
 
     def merged(self, other: LaneList) -> LaneList:

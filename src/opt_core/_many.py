@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import math
+import mmap
 import multiprocessing
 import pickle
 import signal
@@ -162,6 +164,7 @@ _inherited: Work
 def _inherit(work: Work) -> None:
     global _inherited
     _inherited = work
+    gc.freeze()  # or each collection would copy the pages of every inherited object
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears it, and cancels
 
 
@@ -183,8 +186,8 @@ def _local(problems: list[Problem], options: Options) -> Iterator[tuple[Submit, 
         and all(own.size < PYTHON_BOUND and not own.lazy for own in lanes)
         and not multiprocessing.current_process().daemon
     )
-    stop: Any = multiprocessing.get_context("fork").Event() if fork else threading.Event()
-    work = Work(problems, options, stop.is_set)
+    stop = mmap.mmap(-1, 1)  # one byte, which threads and forked children all see
+    work = Work(problems, options, lambda: bool(stop[0]))
     pool: Executor = ThreadPoolExecutor(workers)
     if fork:
         pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _inherit, (work,))
@@ -199,7 +202,7 @@ def _local(problems: list[Problem], options: Options) -> Iterator[tuple[Submit, 
     try:
         yield submit, 50 * workers
     finally:
-        stop.set()
+        stop[0] = 1
         pool.shutdown(cancel_futures=True)
 
 

@@ -99,4 +99,4 @@ def _aligned(value: Any) -> Any:
         return {name: _aligned(item) for name, item in value.items()}
     if isinstance(value, tuple):
         return tuple(map(_aligned, value))
-    return np.require(value, requirements=["C", "A"]) if isinstance(value, np.ndarray) else value
+    return value.copy() if isinstance(value, np.ndarray) and not value.flags.aligned else value

@@ -161,7 +161,7 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         """Plain values only, so that no private class is part of what users store."""
-        return {field.name: getattr(self, field.name) for field in fields(self)} | {
+        return {name: getattr(self, name) for name in FIELDS} | {
             "format": 1,
             "status": str(self.status),
             "history": [tuple(step) for step in self.history],
@@ -171,9 +171,12 @@ class Result:
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state, "Result")
         vars(self).update(
-            {field.name: state[field.name] for field in fields(self)},
+            {name: state[name] for name in FIELDS},
             status=Status(state["status"]),
             history=tuple(Step(*step) for step in state["history"]),
             _plan=Plan.from_state(state["_plan"]),
         )
         self.__post_init__()
+
+
+FIELDS = [field.name for field in fields(Result)]

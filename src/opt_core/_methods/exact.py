@@ -59,7 +59,7 @@ def from_basis(job: Job, form: Form, plan: Plan, basis: Floats) -> Rounds:
     prices, old = job.warm_prices(form), plan.listed
     if prices is None or old is None:
         raise TypeError("an exact result has prices and a band")
-    lanes = job.passes(form)(_survey.listing, old.holding(old.values[1])).lanes
+    lanes = job.passes(form)(_survey.listing, old.holding(old.values[1].astype(np.float64))).lanes
     if not (form.rows.mass.all() and form.columns.mass.all()):
         lanes = lanes.where(
             (form.rows.mass[lanes.rows] > 0) & (form.columns.mass[lanes.columns] > 0)
@@ -106,8 +106,9 @@ class Search:
             band = no_band(job, form)
         else:
             self.screen = Screen(job, form)
-            band = self.screen.band()
+            band, self.screen = self.screen.band(), None
         self.rounds = from_band(job, form, band)
+        del band
         self.rounds.optimise(until_feasible=until_feasible)
         return self.rounds
 

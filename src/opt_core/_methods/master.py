@@ -179,7 +179,7 @@ class Master:
     def lane_flows(self, flows: Flows) -> LaneList:
         """The listed lanes, with their flow and their place in the basis."""
         arcs = self.listed.values[0].astype(np.int64)
-        return self.listed.holding(flows.arcs[arcs], self.simplex.state[arcs].astype(np.float64))
+        return self.listed.holding(flows.arcs[arcs], self.simplex.state[arcs])
 
     def stretch_states(self) -> tuple[Floats, Floats]:
         states = np.full((self.m + self.n, 2), ABSENT)

@@ -29,7 +29,7 @@ from .job import Job, dice, first_prices, in_play
 # A lane is listed for sure if it has 1 / SHARE of a node's responsive flow, and else by chance.
 SHARE = 200
 # The list's length for each column and each row. Rows are the long side, and need fewer.
-PER_COLUMN, PER_ROW = 80, 4
+PER_COLUMN, PER_ROW = 80, 2.5
 FITS = 1.3  # times that length
 # The sample of rows is large enough for this many to weigh on each column's price.
 VOICES = 100
@@ -115,7 +115,11 @@ class Screen:
             lanes = lanes.holding(cost, room, full, size * dice(lanes.size, 4))
             return Band(*self.tied_prices(state), state.epsilon, lanes)
 
-        state = self.finish(self.on_list(state, size * weight))
+        part = self.on_list(state, size * weight)
+        lanes, self.ascent.planned = lanes.holding(), None
+        del state, weight, flow  # the largest arrays of the whole solve
+        state = self.finish(part)
+        del part
         f, g, epsilon = state.rows.price, state.columns.price, state.epsilon
         margin = cost - f[rows] - g[columns]
         least = np.minimum(state.rows.slope[rows], state.columns.slope[columns])
