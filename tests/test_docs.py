@@ -37,6 +37,7 @@ def test_the_code_of_a_page(page, tmp_path, monkeypatch):
         assert promised in printed
 
 
+@pytest.mark.skipif(not (ROOT / ".ci").is_dir(), reason="needs the whole checkout")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))

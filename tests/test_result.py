@@ -120,3 +120,9 @@ def test_no_time_for_the_closing_pass_leaves_an_honest_empty_plan(method, monkey
 
 def stop_now(watch):
     raise Stopped(oc.Status.TIME_LIMIT)
+
+
+def test_a_plan_that_misses_its_proof_is_not_called_optimal(monkeypatch):
+    monkeypatch.setattr("opt_core._methods.master.Master.goal", lambda self: 0.01)
+    with pytest.warns(oc.ConvergenceWarning, match="exact could get no further"):
+        assert oc.solve(oc.datasets.coal()).status == "iteration_limit"

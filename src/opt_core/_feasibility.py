@@ -193,7 +193,7 @@ def proof(form: Form, run: Runner, at_targets: bool, group: Mask) -> InfeasibleE
         advice = "Lower production_min, or set demand_max to let targets take more."
     if not partners.any() and not side.forced[group].any():
         limit = f"no lane {'reaches' if at_targets else 'leaves'} {them}"
-        advice = f"Open a lane. Or: {advice[0].lower()}{advice[1:]}".replace(". Or:", ", or")
+        advice = f"Open a lane, or {advice[0].lower()}{advice[1:]}"
     elif form.network.narrowest < other.high[partners].max(initial=0):
         limit += " within their own limits and the lanes'"
     reached = np.flatnonzero(partners)

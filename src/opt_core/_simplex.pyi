@@ -5,9 +5,6 @@ from ._lists import Columns, Floats, Ints, Mask
 
 class Simplex:
     owner: Columns
-    head: Columns
-    cost: Floats
-    room: Floats
     state: NDArray[np.int8]
     prices: Floats
     pivots: int

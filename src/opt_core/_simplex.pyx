@@ -24,11 +24,14 @@ from ._precise cimport Price, negated, plus, reduced_cost, two_sum
 from ._tree cimport (
     NONE,
     UNLISTED,
+    Cycle,
     Links,
     Node,
     Tree,
+    find_leaving,
     list_top_down,
     potential,
+    push_flow,
     relist,
     shift,
     unlist,
@@ -46,16 +49,6 @@ cdef enum:
 cdef double DRIFT = 1e-12
 # A flow this small, against the masses at its ends, is the rounding of the input.
 cdef double DUST = 1e-15
-
-
-cdef struct Cycle:
-    # The paths from the entering arc's ends up to where they meet. Flow goes down side 0,
-    # along the entering arc, and up side 1.
-    int32_t* path[2]
-    int32_t length[2]
-    int side  # that holds the leaving arc, or NONE if the entering arc itself fills
-    int32_t leaving  # its place on that path
-    double step
 
 
 cdef inline int32_t leader(int32_t* leaders, int32_t v) noexcept nogil:
@@ -83,8 +76,8 @@ cdef class Simplex:
     cdef Price* price
     cdef double* weights
     cdef double tolerance
-    cdef object held, reduced_array, weight_array
-    cdef readonly object owner, head, cost, room, state, prices
+    cdef object held, head, cost, room, reduced_array, weight_array
+    cdef readonly object owner, state, prices
     cdef readonly int64_t pivots
     cdef public double goal  # reduced costs above -goal count as optimal
 
@@ -295,43 +288,6 @@ cdef class Simplex:
         self.cursor = start
         return best
 
-    cdef void find_leaving(self, int32_t u, int32_t v, double room) noexcept nogil:
-        """Trace the cycle of an arc from u to v. Of the arcs that fill first, the last one
-        after the meeting point leaves."""
-        cdef Cycle* cycle = &self.cycle
-        cdef const Node* nodes = self.tree.nodes
-        cdef int32_t before = 0, after = 0, last_before = 0, last_after = 0
-        cdef double down = INFINITY, up = INFINITY
-        while u != v:
-            if nodes[u].size < nodes[v].size:
-                if nodes[u].down < down:
-                    down, last_before = nodes[u].down, before
-                cycle.path[0][before] = u
-                before, u = before + 1, nodes[u].parent
-            else:
-                if nodes[v].up <= up:
-                    up, last_after = nodes[v].up, after
-                cycle.path[1][after] = v
-                after, v = after + 1, nodes[v].parent
-        cycle.length[0], cycle.length[1] = before, after
-        cycle.side, cycle.step = NONE, room
-        if down < cycle.step:
-            cycle.side, cycle.leaving, cycle.step = 0, last_before, down
-        if up <= cycle.step:
-            cycle.side, cycle.leaving, cycle.step = 1, last_after, up
-
-    cdef void push_flow(self) noexcept nogil:
-        cdef Node* node
-        cdef int32_t k
-        cdef int side
-        cdef double step = -self.cycle.step
-        for side in range(2):
-            for k in range(self.cycle.length[side]):
-                node = &self.tree.nodes[self.cycle.path[side][k]]
-                node.up -= step
-                node.down += step
-            step = -step
-
     cdef int32_t exchange(self, Py_ssize_t entering, double violation) noexcept nogil:
         """Swap the entering arc for the leaving one. Returns the work done."""
         cdef Tree* tree = &self.tree
@@ -400,9 +356,9 @@ cdef class Simplex:
                 )
                 if self.states[arc] == AT_HIGH:
                     u, v = v, u
-                self.find_leaving(u, v, fabs(self.rooms[arc]))
+                find_leaving(&self.cycle, self.tree.nodes, u, v, fabs(self.rooms[arc]))
                 if self.cycle.step > 0:
-                    self.push_flow()
+                    push_flow(&self.cycle, self.tree.nodes)
                 if self.cycle.side == NONE:
                     self.states[arc] = -self.states[arc]
                 else:

@@ -120,10 +120,9 @@ def stop_message(result: Result, options: Options) -> str:
         options.max_iter or METHODS[result.method][1]
     ):
         return f"{result.method} was stopped by {limit} after {figures}. Raise {limit} to finish."
-    return (
-        f"{result.method} could get no further after {figures}: float64 cannot resolve this "
-        'epsilon and tol beside prices this large. Raise either, or use method="exact".'
-    )
+    cause = 'this epsilon and tol beside prices this large. Raise either, or use method="exact"'
+    cause = "numbers of such different sizes" if result.method == "exact" else cause
+    return f"{result.method} could get no further after {figures}: float64 cannot resolve {cause}."
 
 
 def run(
@@ -177,8 +176,11 @@ def _result(problem: Problem, method: str, job: Job, outcome: Outcome) -> Result
         precise = _pricing.add_precisely(np.column_stack([f, f_tail]), sources.unit)
         source_prices, tails = precise[:, 0].copy(), np.vstack([precise[:, 1:], g_tail])
     residual = (sources.violation(sent) + targets.violation(received, shortage)) / form.total
-    # Where epsilon is at the edge of float64, the plan can round differently from the last sweep.
-    missed = outcome.status == Status.CONVERGED and residual > job.tol
+    gap = relative_gap(form, cost, turnover, cost - bound)
+    # A status is a promise about these very numbers. At the edge of float64 they can miss it.
+    missed = outcome.status == Status.CONVERGED and not residual <= job.tol
+    if outcome.status == Status.OPTIMAL:
+        missed = not (residual * form.total <= 1.01 * form.allowed_violation and gap <= TOLERANCE)
     return Result(
         problem=problem,
         status=Status.ITERATION_LIMIT if missed else outcome.status,
@@ -190,7 +192,7 @@ def _result(problem: Problem, method: str, job: Job, outcome: Outcome) -> Result
         source_prices=source_prices + 0.0,
         target_prices=g + 0.0,
         lower_bound=bound,
-        gap=relative_gap(form, cost, turnover, cost - bound),
+        gap=gap,
         residual=residual,
         iterations=job.watch.iterations,
         history=tuple(job.watch.history),

@@ -1,10 +1,11 @@
-# The spanning tree of the network simplex.
+# The spanning tree of the network simplex, and the cycle that an arc closes in it.
 #
 # Nodes are the rows, then the columns, then the root. A row's parent and children are never rows,
 # so its potential is its parent's plus `edge`, and is not stored. A row with no children is not
 # even in its parent's list of children. Most rows of a lopsided problem are such leaves, and a
 # pivot then takes time in proportion to the short side alone.
 
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
 
@@ -31,6 +32,16 @@ cdef struct Tree:
     int64_t* arcs  # each node's arc to its parent, or NONE for an artificial one
     double* potentials
     int32_t* queue
+
+
+cdef struct Cycle:
+    # The paths from the entering arc's ends up to where they meet. Flow goes down side 0,
+    # along the entering arc, and up side 1.
+    int32_t* path[2]
+    int32_t length[2]
+    int side  # that holds the leaving arc, or NONE if the entering arc itself fills
+    int32_t leaving  # its place on that path
+    double step
 
 
 cdef inline double potential(const Tree* tree, int32_t v) noexcept nogil:
@@ -95,3 +106,42 @@ cdef inline void list_top_down(Tree* tree) noexcept nogil:
         if tree.links[v].previous == UNLISTED:
             tree.queue[count] = v
             count += 1
+
+
+cdef inline void find_leaving(
+    Cycle* cycle, const Node* nodes, int32_t u, int32_t v, double room
+) noexcept nogil:
+    """Trace the cycle of an arc from u to v. Of the arcs that fill first, the last one
+    after the meeting point leaves."""
+    cdef int32_t before = 0, after = 0, last_before = 0, last_after = 0
+    cdef double down = INFINITY, up = INFINITY
+    while u != v:
+        if nodes[u].size < nodes[v].size:
+            if nodes[u].down < down:
+                down, last_before = nodes[u].down, before
+            cycle.path[0][before] = u
+            before, u = before + 1, nodes[u].parent
+        else:
+            if nodes[v].up <= up:
+                up, last_after = nodes[v].up, after
+            cycle.path[1][after] = v
+            after, v = after + 1, nodes[v].parent
+    cycle.length[0], cycle.length[1] = before, after
+    cycle.side, cycle.step = NONE, room
+    if down < cycle.step:
+        cycle.side, cycle.leaving, cycle.step = 0, last_before, down
+    if up <= cycle.step:
+        cycle.side, cycle.leaving, cycle.step = 1, last_after, up
+
+
+cdef inline void push_flow(const Cycle* cycle, Node* nodes) noexcept nogil:
+    cdef Node* node
+    cdef int32_t k
+    cdef int side
+    cdef double step = -cycle.step
+    for side in range(2):
+        for k in range(cycle.length[side]):
+            node = &nodes[cycle.path[side][k]]
+            node.up -= step
+            node.down += step
+        step = -step

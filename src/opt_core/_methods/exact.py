@@ -66,9 +66,8 @@ def from_basis(job: Job, form: Form, plan: Plan, basis: Floats) -> Rounds:
         )
     cost, _, lane_states = lanes.values
     # The width of the old band is the scale on which prices are likely to move.
-    reduced = np.abs(cost - prices[0][lanes.rows] - prices[1][lanes.columns])[
-        :: 1 + len(cost) // 999
-    ]
+    some = slice(None, None, 1 + len(cost) // 999)
+    reduced = np.abs(cost[some] - prices[0][lanes.rows[some]] - prices[1][lanes.columns[some]])
     reduced = reduced[reduced > 1e-9 * form.spread]
     error = min(form.spread, float(np.median(reduced)) if len(reduced) else 1e-3 * form.spread)
 

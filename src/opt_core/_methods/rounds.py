@@ -112,7 +112,8 @@ class Rounds:
                 return True
             if found.size:
                 master.admit(found)
-                self.keep *= 2 if rounds % 4 == 0 else 1
+                if rounds % 4 == 0:
+                    self.keep = min(2 * self.keep, master.n)
             elif not stranded.serious:
                 master.polish()
                 stranded, polished = master.stranded(), polished + 1
