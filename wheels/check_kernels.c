@@ -98,7 +98,7 @@ static int run(const oc_kernels *k, ptrdiff_t n, step *steps) {
     BEGIN("least");
     s->value = k->least(&row, s->a);
     BEGIN("cheap");
-    s->count = k->cheap(&row, 0.05, margin, s->found);
+    s->count = k->cheap(&row, 0.05, margin, s->found, &s->value);
     BEGIN("misplaced");
     s->count = k->misplaced(&row, 0.05, margin, 0.4, g0, 0.7, s->a, s->found, s->out);
     return used;

@@ -49,7 +49,7 @@ cdef extern from "simd.h" nogil:
             const Priced*, const double*, double, const double*, double*, double*
         ) noexcept nogil
         double (*least)(const Priced*, double*) noexcept nogil
-        ptrdiff_t (*cheap)(const Priced*, double, const double*, int32_t*) noexcept nogil
+        ptrdiff_t (*cheap)(const Priced*, double, const double*, int32_t*, double*) noexcept nogil
         ptrdiff_t (*misplaced)(
             const Priced*, double, const double*, double, const double*, double, double*,
             int32_t*, double*

@@ -85,7 +85,9 @@ def _side(
     room: Floats,
 ) -> Side:
     high = high - forced
-    return Side(axis, low - forced, high, unit, penalty, forced, np.clip(high, 0, room))
+    return Side(
+        axis, low - forced, high, unit, penalty, forced, np.minimum(np.maximum(high, 0), room)
+    )
 
 
 def _within_reach(side: Side, room: Floats) -> Side:
@@ -139,7 +141,7 @@ def _volume(run: Runner, network: Network, sources: Side, targets: Side) -> floa
 
 
 def _check_lane_minimums(form: Form, side: Side) -> None:
-    over = np.flatnonzero(-side.high > form.tolerance * side.forced)
+    over = (side.high < -form.tolerance * side.forced).nonzero()[0]
     if not len(over):
         return
     forced, excess = float(side.forced[over].sum()), -float(side.high[over].sum())

@@ -66,14 +66,13 @@ class Side:
     def curves(self, finite: bool) -> Floats:
         """(base, size, unit, size, unit) for each node: what it must move, then the stretch
         that saves the penalty, then the free stretch. `finite` cuts the last where it is moot."""
-        soft = np.isfinite(self.penalty)
         low = self.due if finite else self.low
         top = np.minimum(self.high, np.maximum(2 * self.mass, low)) if finite else self.high
-        curves = np.empty((len(low), 5))
-        curves[:, 1] = np.where(soft, self.due, 0)
-        curves[:, 0] = low - curves[:, 1]
-        curves[:, 2] = np.where(soft, self.unit - self.penalty, 0)
-        curves[:, 3], curves[:, 4] = top - low, self.unit
+        curves = np.zeros((len(low), 5))
+        curves[:, 0], curves[:, 3], curves[:, 4] = low, top - low, self.unit
+        if (soft := np.isfinite(self.penalty).nonzero()[0]).size:
+            curves[soft, 0] -= self.due[soft]
+            curves[soft, 1], curves[soft, 2] = self.due[soft], (self.unit - self.penalty)[soft]
         return curves
 
     def dual_value(self, prices: Floats) -> Floats:
@@ -133,7 +132,7 @@ class Form:
             live, network.dearest, network.sample, self.sources.unit, self.targets.penalty
         )
 
-    @property
+    @cached_property
     def allowed_violation(self) -> float:
         """The summed violation up to which a plan counts as feasible."""
         return max(max(TOLERANCE, self.tolerance) * self.total, 2e-15 * self.volume)

@@ -16,6 +16,7 @@ def sweep(
     model: Model,
     precision: float,
     stride: float,
+    depth: Floats | None,
     draw: Draw | None,
 ) -> Output: ...
 def demand_at(curves: Floats, prices: Floats, model: Model) -> Floats: ...

@@ -11,10 +11,12 @@ epsilon throughout.
 
 from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY, exp, fabs, log
+from libc.stdint cimport int32_t
+from libc.string cimport memset
 
 from ._buffers cimport doubles
 from ._cpu cimport Law, Lottery, Priced, kernels
-from ._lanes cimport Lanes, Row, along, borrow, column_of, give_back
+from ._lanes cimport Lanes, Row, column_of
 from ._passes cimport Pass, Worker
 
 import numpy as np
@@ -29,6 +31,10 @@ cdef enum:
 # A row's exponentials are reused while its price has moved no more than this. Beyond it the move
 # is absorbed into the price and they are computed afresh: the paper's log-domain rescaling.
 cdef double ABSORB = 30
+# A row's near lanes stand for all while its price is within this of where they were picked.
+cdef double LEEWAY = 4
+# Gathering one lane costs as much as sweeping this many in place.
+cdef Py_ssize_t GATHER = 5
 
 
 cdef struct Model:
@@ -110,161 +116,235 @@ cdef inline double advance(
     return step
 
 
+cdef struct Column:
+    # What a lane needs of its column, in one cache line, for rows that must gather it.
+    double g, mass, rate, dice
+
+
 cdef struct Sweep:
     Model model
-    Law law
+    double precision, stride
     const double* curves
     const double* f
     const double* mass
     const double* copies
-    const double* g
-    double precision, stride
+    const Column* columns
+    const double* across[4]  # the same numbers as four vectors
+    const double* depth  # NULL if every lane counts
     # drawing lanes
     const double* dice
-    const double* column_dice
-    const double* column_rate
-    const double* no_rate
+    const double* zeros
     double draws, allowance
+    bint clip
 
 
-cdef double balance_row(
-    const Sweep* job, const double* curve, Priced* row, const Law* law, double* top,
-    double* bottom, double* out
+cdef struct Fit:
+    # One row while it is solved. `top` and `bottom` are from the `weigh` kernel.
+    Row row
+    Priced priced
+    Law law
+    Lottery lottery
+    double* top
+    double* bottom
+    double slope  # of its flow, as last seen
+    double move  # on top of the price in `priced`
+
+
+cdef void take_lanes(
+    const Sweep* job, Fit* fit, const Row* row, double price, Worker* worker
 ) noexcept nogil:
-    """Solve a row's equation. Leaves a price in `row` and returns the move on top of it;
-    `out` has the flow and its slope, as last seen."""
+    """Line up the columns' numbers with the row's lanes."""
+    cdef const double** across = <const double**>job.across
+    cdef double** space = worker.space
+    cdef const Column* column
+    cdef Py_ssize_t k
+    if row.columns != NULL:
+        across = <const double**>space
+        for k in range(row.n):
+            column = job.columns + row.columns[k]
+            space[0][k], space[1][k] = column.g, column.mass
+            space[2][k], space[3][k] = column.rate, column.dice
+    fit.row, fit.priced = row[0], Priced(row.n, row.cost, row.room, across[0], price)
+    fit.law.column_mass = across[1]
+    fit.lottery.column_rate, fit.lottery.column_dice = across[2], across[3]
+
+
+cdef bint balance_row(const Sweep* job, const double* curve, Fit* fit, double most) noexcept nogil:
+    """Solve a row's equation. False if its price would have to rise by more than `most`."""
     cdef Search search = new_search(2)
-    cdef double step, start = row.f, absorbed = 0, move = 0, epsilon = job.model.epsilon
-    cdef Amount want
+    cdef Priced* row = &fit.priced
+    cdef double step, start = row.f, absorbed = 0, epsilon = job.model.epsilon
+    cdef double out[2]
     cdef int _
-    kernels().weigh(row, law, top, bottom, out)
+    fit.move = 0
+    kernels().weigh(row, &fit.law, fit.top, fit.bottom, out)
     for _ in range(NEWTON_STEPS):
-        want = wanted(curve, row.f + epsilon * move, &job.model)
+        fit.slope = out[1]
         step = advance(
-            &search, want, Amount(out[0], out[1]), curve[0], job.model.floor, job.model.dust
+            &search, wanted(curve, row.f + epsilon * fit.move, &job.model),
+            Amount(out[0], out[1]), curve[0], job.model.floor, job.model.dust,
         )
         if step == 0:
             break
-        search.move = max(-job.stride, min(search.move, job.stride))
-        move = search.move - absorbed
-        if fabs(move) > ABSORB:
-            row.f, absorbed, move = start + epsilon * search.move, search.move, 0
-            kernels().weigh(row, law, top, bottom, out)
+        search.move = max(-job.stride, min(search.move, most))
+        fit.move = search.move - absorbed
+        if fabs(fit.move) > ABSORB:
+            row.f, absorbed, fit.move = start + epsilon * search.move, search.move, 0
+            kernels().weigh(row, &fit.law, fit.top, fit.bottom, out)
         elif step * step <= job.precision:
             break  # Newton's error is the square of its step: no need to look again
-        else:
-            kernels().reweigh(row.n, top, bottom, exp(move), out)
-        if fabs(search.move) == job.stride:
+        elif search.move < most:
+            kernels().reweigh(row.n, fit.top, fit.bottom, exp(fit.move), out)
+        if not -job.stride < search.move < most:
             break
-    return move
+    return search.move < most
+
+
+cdef bint balance_near(
+    const Sweep* job, const double* curve, const Row* whole, double price, Fit* fit, Worker* worker
+) noexcept nogil:
+    """Solve a row's equation on the lanes whose reduced cost is below their column's `depth`.
+    False if they are too many to be worth gathering, or the price has far to go."""
+    cdef Priced priced = Priced(whole.n, whole.cost, whole.room, job.across[0], price)
+    cdef int32_t* near = <int32_t*>worker.space[8]
+    cdef double* cost = worker.space[9]
+    cdef double* room = worker.space[10]
+    cdef Row row = Row(0, near, cost, NULL, room)
+    cdef double lowest, leeway = LEEWAY * job.model.epsilon
+    cdef Py_ssize_t k
+    cdef int attempt
+    cdef bint crowded
+    for attempt in range(4):
+        row.n = kernels().cheap(&priced, 0, job.depth, near, &lowest)
+        crowded = GATHER * row.n > whole.n
+        if leeway < lowest < INFINITY or (crowded and attempt == 0 and lowest < -leeway):
+            priced.f += lowest - leeway / 2  # a balanced row's best lane is about this far
+            continue
+        if crowded:
+            break
+        for k in range(row.n):
+            cost[k], room[k] = whole.cost[near[k]], whole.room[near[k]]
+        take_lanes(job, fit, &row, priced.f, worker)
+        if balance_row(job, curve, fit, LEEWAY):
+            return True
+        priced.f += 2 * leeway
+    return False
 
 
 cdef void report_drawn(
-    Pass work, Py_ssize_t block, Py_ssize_t i, const Row* row, const double* top,
-    const double* bottom, double scale, const Lottery* lottery, Py_ssize_t count
+    Pass work, Py_ssize_t block, Py_ssize_t i, const Fit* fit, double scale, Py_ssize_t count
 ) noexcept nogil:
     """List the drawn lanes, each weighted by one over its chance."""
     cdef Py_ssize_t p, k
     cdef double values[5]
     cdef double rest, flow, weight
+    cdef const Lottery* lottery = &fit.lottery
     for p in range(count):
         k = lottery.drawn[p]
-        rest = 1 / (1 + scale * bottom[k])
-        flow = scale * top[k] * rest
+        rest = 1 / (1 + scale * fit.bottom[k])
+        flow = scale * fit.top[k] * rest
         weight = max(1.0, 1 / (flow * rest * max(lottery.rate, lottery.column_rate[k])))
         values[0], values[1] = weight * flow * rest, weight
-        values[2], values[3], values[4] = row.cost[k], row.room[k], weight * flow
-        work.report(block, i, column_of(row, k), values)
+        values[2], values[3], values[4] = fit.row.cost[k], fit.row.room[k], weight * flow
+        work.report(block, i, column_of(&fit.row, k), values)
+
+
+cdef void spread_row(
+    Pass work, const Sweep* job, Py_ssize_t block, Py_ssize_t i, Fit* fit, Worker* worker
+) noexcept nogil:
+    """Add a solved row's lanes to their columns, and draw some."""
+    cdef const Row* row = &fit.row
+    cdef double scale = exp(fit.move), price = fit.priced.f + job.model.epsilon * fit.move
+    cdef double* column_flow = work.column_output(block, 0)
+    cdef double* column_slope = work.column_output(block, 1)
+    cdef double* flow = column_flow
+    cdef double* slope = column_slope
+    cdef Lottery* lottery = NULL
+    cdef double out[2]
+    cdef Py_ssize_t k, count
+    if work.values and fit.slope > 1e-280:
+        lottery = &fit.lottery
+        lottery.rate, lottery.dice = job.draws / fit.slope, 1e6 * (1 + job.dice[i])
+        # Wrong column rates could list every lane: past its allowance a block ignores them.
+        if work.found[block].count > job.allowance:
+            lottery.column_rate = job.zeros
+    if row.columns != NULL:
+        flow, slope = worker.space[4], worker.space[5]
+    count = kernels().spread(row.n, fit.top, fit.bottom, scale, flow, slope, lottery, out)
+    if row.columns != NULL:
+        for k in range(row.n):
+            column_flow[row.columns[k]] += flow[k]
+            column_slope[row.columns[k]] += slope[k]
+            flow[k] = slope[k] = 0
+    report_drawn(work, block, i, fit, scale, count)
+
+    cdef Amount want = wanted(job.curves + CURVE * i, price, &job.model)
+    work.row_output(0)[i], work.row_output(1)[i], work.row_output(2)[i] = price, out[0], out[1]
+    work.row_output(3)[i], work.row_output(4)[i] = want.value, want.slope
 
 
 cdef void sweep_block(
     Pass work, const Sweep* job, Py_ssize_t block, Worker* worker
 ) noexcept nogil:
-    cdef Py_ssize_t i, count
+    cdef Py_ssize_t i, failures = 0
     cdef Row row
-    cdef Lottery lottery
-    cdef bint drawing
-    cdef const double* rates
-    cdef Priced priced
-    cdef Law law = job.law
-    cdef Amount want
-    cdef double out[2]
-    cdef double move, scale, price
-    cdef double* top = worker.space[0]
-    cdef double* bottom = worker.space[1]
-    cdef double* column_flow = work.column_output(block, 0)
-    cdef double* column_slope = work.column_output(block, 1)
-    cdef double* flow
-    cdef double* slope
+    cdef Fit fit
+    cdef const double* curve
+    cdef bint narrowed
+    fit.law = Law(1 / job.model.epsilon, job.model.unlimited, 0, 1, NULL, job.clip)
+    fit.top, fit.bottom, fit.lottery.drawn = worker.space[6], worker.space[7], worker.picks
+    memset(worker.space[4], 0, work.lanes.widest * sizeof(double))
+    memset(worker.space[5], 0, work.lanes.widest * sizeof(double))
     for i in range(work.lanes.bounds[block], work.lanes.bounds[block + 1]):
         if job.f[i] == -INFINITY or job.copies[i] == 0:
             work.row_output(0)[i] = job.f[i]
             continue
         work.lanes.read(i, &worker.reader, &row)
-        priced = Priced(row.n, row.cost, row.room, along(&row, job.g, worker.space[2]), job.f[i])
-        law.row_mass, law.copies = job.mass[i], job.copies[i]
-        law.column_mass = along(&row, job.law.column_mass, worker.space[3])
-        move = balance_row(job, job.curves + CURVE * i, &priced, &law, top, bottom, out)
-        scale, price = exp(move), priced.f + job.model.epsilon * move
-
-        flow = borrow(&row, column_flow, worker.space[4])
-        slope = borrow(&row, column_slope, worker.space[5])
-        drawing = work.values and out[1] > 1e-280
-        if drawing:
-            # Wrong column rates could list every lane: past its allowance a block ignores them.
-            rates = job.column_rate if work.found[block].count <= job.allowance else job.no_rate
-            lottery = Lottery(
-                job.draws / out[1], 1e6 * (1 + job.dice[i]),
-                along(&row, rates, worker.space[6]),
-                along(&row, job.column_dice, worker.space[7]), worker.picks,
-            )
-        count = kernels().spread(
-            row.n, top, bottom, scale, flow, slope, &lottery if drawing else NULL, out
-        )
-        give_back(&row, column_flow, flow)
-        give_back(&row, column_slope, slope)
-
-        want = wanted(job.curves + CURVE * i, price, &job.model)
-        work.row_output(0)[i] = price
-        work.row_output(1)[i] = out[0]
-        work.row_output(2)[i] = out[1]
-        work.row_output(3)[i] = want.value
-        work.row_output(4)[i] = want.slope
-        report_drawn(work, block, i, &row, top, bottom, scale, &lottery, count)
+        fit.law.row_mass, fit.law.copies, curve = job.mass[i], job.copies[i], job.curves + CURVE * i
+        narrowed = False
+        # Where rows keep proving crowded, only a few are tried.
+        if job.depth != NULL and row.columns == NULL and (failures < 4 or failures % 8 == 0):
+            narrowed = balance_near(job, curve, &row, job.f[i], &fit, worker)
+        failures = 0 if narrowed else failures + 1
+        if not narrowed:
+            take_lanes(job, &fit, &row, job.f[i], worker)
+            balance_row(job, curve, &fit, job.stride)
+        spread_row(work, job, block, i, &fit, worker)
 
 
 def sweep(
     Lanes lanes, int threads, curves, f, mass, copies, dice, *, g, column_mass, model,
-    double precision, double stride, draw,
+    double precision, double stride, depth, draw,
 ):
     """Balance every row against the prices g, and sum what the columns then receive.
 
     No price moves by more than `stride`; a last step whose square is below `precision` goes
     unchecked. Rows: price, flow, its slope, wanted flow, its slope. Column sums: flow, its slope.
     With `draw`, lists a weighted sample of lanes with the first `draw.values` of: weighted
-    slope, weight, cost, room, weighted flow.
+    slope, weight, cost, room, weighted flow. With `depth`, a long row may leave out the lanes
+    whose reduced cost is above it.
     """
     cdef Pass work = Pass(lanes, threads, rows=5, sums=2, values=draw.values if draw else 0)
     cdef Sweep job
-    shared = aligned_zeros((2, (lanes.columns + 7) // 8 * 8))[:, :lanes.columns]
+    cdef Py_ssize_t block, k, m = lanes.rows, n = lanes.columns
+    shared = aligned_zeros((6, (n + 7) // 8 * 8))[:, :n]
     shared[0], shared[1] = g, column_mass
-    g, column_mass = shared
-    job.model, job.precision, job.stride = model_of(model), precision, stride
-    job.law = Law(
-        1 / job.model.epsilon, job.model.unlimited, 0, 1, doubles(column_mass, lanes.columns),
-        model.clip,
-    )
-    job.curves = doubles(curves, CURVE * lanes.rows)
-    job.f, job.mass = doubles(f, lanes.rows), doubles(mass, lanes.rows)
-    job.copies, job.g = doubles(copies, lanes.rows), doubles(g, lanes.columns)
+    job.model, job.clip = model_of(model), model.clip
+    job.precision, job.stride = precision, stride
+    job.curves, job.f = doubles(curves, CURVE * m), doubles(f, m)
+    job.mass, job.copies, job.dice = doubles(mass, m), doubles(copies, m), doubles(dice, m)
+    job.zeros, job.depth = doubles(shared[4], n), NULL
+    if depth is not None:
+        shared[5] = depth
+        job.depth = doubles(shared[5], n)
     if draw:
-        no_rate = np.zeros(lanes.columns)
-        job.no_rate = doubles(no_rate, lanes.columns)
-        job.dice = doubles(dice, lanes.rows)
-        job.column_dice = doubles(draw.column_dice, lanes.columns)
-        job.column_rate = doubles(draw.column_rate, lanes.columns)
+        shared[2], shared[3] = draw.column_rate, draw.column_dice
         job.draws, job.allowance = draw.per_row, draw.per_block
-    cdef Py_ssize_t block
+    for k in range(4):
+        job.across[k] = doubles(shared[k], n)
+    columns = aligned_zeros((n, 4))
+    columns[:] = shared[:4].T
+    job.columns = <Column*>doubles(columns, 4 * n)
     threads = work.threads
     for block in prange(lanes.blocks, nogil=True, num_threads=threads, schedule="dynamic"):
         sweep_block(work, &job, block, work.workers + threadid())

@@ -89,7 +89,7 @@ def _not_a_number(name: str, place: tuple[int, ...], item: object) -> NoReturn:
 
 def read_only(array: Array) -> Array:
     view = array.view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
 
 
@@ -106,7 +106,9 @@ def reject(name: str, values: Floats, bad: Mask, reason: str, axis: Axis | None 
 def check_range(
     name: str, values: Floats, axis: Axis | None = None, *, negative: bool, infinite: bool
 ) -> None:
-    least, most = values.min(initial=0), values.max(initial=0)
+    least, most = (
+        (values.min(initial=0), values.max(initial=0)) if values.ndim else (values[()],) * 2
+    )
     if least >= (-1e300 if negative else 0) and most <= 1e300:
         return
     reject(name, values, np.isnan(values), "it must be a number", axis)

@@ -58,10 +58,6 @@ class Points:
         down, across = np.ascontiguousarray(self.across.T), np.ascontiguousarray(self.down.T)
         return Points(down, across, self.metric, self.scale)
 
-    def between(self, rows: Ints, columns: Ints) -> Floats:
-        steps = np.ascontiguousarray(self.across[:, columns] - self.down[rows].T)
-        return paired_distances(steps, self.metric, self.scale)
-
 
 def _on_unit_sphere(degrees: Floats) -> Floats:
     latitude, longitude = np.radians(degrees).T
@@ -72,6 +68,20 @@ def _on_unit_sphere(degrees: Floats) -> Floats:
 # One number for all lanes, a NumPy or dask matrix, one number for each listed lane, or a rule.
 Field: TypeAlias = "float | Floats | Factors | Points"
 FieldName: TypeAlias = Literal["cost", "low", "high"]
+
+
+def entries(field: Field, rows: Ints | Columns, columns: Ints | Columns) -> Floats:
+    """Some numbers of a field that is not listed, to the same bits as in a pass."""
+    if isinstance(field, float):
+        return np.full(len(rows), field)
+    if isinstance(field, Factors):
+        return field.down[rows] * field.across[columns]
+    if isinstance(field, Points):
+        steps = field.across.take(columns, axis=1)
+        steps -= field.down.take(rows, axis=0).T
+        return paired_distances(steps, field.metric, field.scale)
+    matrix: Any = field
+    return np.asarray((matrix.vindex if is_lazy(matrix) else matrix)[rows, columns])
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,14 +208,10 @@ class LaneSet:
 
     def costs_at(self, rows: Ints, columns: Ints) -> Floats:
         """The costs of some lanes; inf for those that are not listed."""
-        cost, n = self.cost, self.shape[1]
-        if isinstance(cost, Points):
-            return cost.between(rows, columns)
         if self.indptr is None:
-            matrix: Any = cost
-            return np.asarray((matrix.vindex if is_lazy(matrix) else matrix)[rows, columns])
-        places, known = self.find(rows * n + columns)
-        return np.where(known, np.append(np.asarray(cost), 0)[places], math.inf)
+            return entries(self.cost, rows, columns)
+        places, known = self.find(rows * self.shape[1] + columns)
+        return np.where(known, np.append(np.asarray(self.cost), 0)[places], math.inf)
 
     def costs_of(self, places: Ints) -> Floats:
         """The costs of some lanes, by their places among all."""

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from ._vectors import merge_rows
+
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Columns: TypeAlias = NDArray[np.int32]
@@ -23,14 +25,6 @@ class LaneList:
     indptr: Ints
     columns: Columns
     values: tuple[Floats, ...] = ()
-
-    @classmethod
-    def of(cls, count: int, rows: Columns, columns: Columns, *values: Floats) -> LaneList:
-        """Sort lanes that come in any order into `count` rows."""
-        order = np.argsort((rows.astype(np.int64) << 32) | columns, kind="stable")
-        indptr = np.zeros(count + 1, np.int64)
-        np.cumsum(np.bincount(rows, minlength=count), out=indptr[1:])
-        return cls(indptr, columns[order], tuple(value[order] for value in values))
 
     @classmethod
     def empty(cls, count: int) -> LaneList:
@@ -68,12 +62,11 @@ class LaneList:
         return LaneList(self.indptr, self.columns, values)
 
     def merged(self, other: LaneList) -> LaneList:
+        """Both lists, which hold one value for each lane."""
         if not self.size:
             return other
-        values = (np.concatenate(pair) for pair in zip(self.values, other.values, strict=True))
-        rows = np.concatenate([self.rows, other.rows])
-        columns = np.concatenate([self.columns, other.columns])
-        return LaneList.of(len(self.indptr) - 1, rows, columns, *values)
+        columns, values = merge_rows(self, other)
+        return LaneList(self.indptr + other.indptr, columns, (values,))
 
     def transposed(self, count: int) -> LaneList:
         shape = len(self.indptr) - 1, count

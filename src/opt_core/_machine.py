@@ -92,14 +92,20 @@ def _cpu_quota() -> float:
     return cores
 
 
+@cache
+def _pinned() -> bool:
+    """Whether OpenMP pins threads to places. It reads these settings only once, too."""
+    return any(map(os.environ.get, ("OMP_PROC_BIND", "OMP_PLACES", "GOMP_CPU_AFFINITY")))
+
+
 def usable_cores() -> int:
-    cores = os.cpu_count()
-    if any(map(os.environ.get, ("OMP_PROC_BIND", "OMP_PLACES", "GOMP_CPU_AFFINITY"))):
-        # OpenMP has pinned this thread to one place, and only it knows what we had before.
-        cores = _cpu.openmp_cores()
+    if _pinned():
+        cores = _cpu.openmp_cores()  # only it knows what this thread had before
     elif hasattr(os, "sched_getaffinity"):
         cores = len(os.sched_getaffinity(0))
-    return int(min(cores or 1, _cpu_quota()))
+    else:
+        cores = os.cpu_count() or 1
+    return int(min(cores, _cpu_quota()))
 
 
 def thread_count(requested: int | None = None) -> int:
@@ -108,9 +114,8 @@ def thread_count(requested: int | None = None) -> int:
         return 1
     if requested is not None:
         return requested
-    if os.environ.get("OMP_NUM_THREADS"):
-        return _cpu.openmp_threads()
-    return min(_cpu.openmp_threads(), usable_cores())
+    threads, cores = _cpu.openmp_threads(), usable_cores()
+    return threads if threads <= cores or os.environ.get("OMP_NUM_THREADS") else cores
 
 
 def _free_memory() -> float:

@@ -15,7 +15,7 @@ from ._cluster import default_runner
 from ._computed import Outer, PointCost
 from ._errors import InputError
 from ._inputs import Axis, check_range, read_only, real_array, real_matrix, show
-from ._laneset import Factors, Field, LaneSet, Points
+from ._laneset import Factors, Field, LaneSet, Points, entries
 from ._lists import Floats
 
 BOUND_DEFAULTS = {"lane_min": 0.0, "lane_max": math.inf}
@@ -76,14 +76,15 @@ def _listed(matrix: Any) -> LaneSet:
     return LaneSet(matrix.shape, matrix.data, indptr=indptr, indices=indices)
 
 
+def _field(bound: Any) -> Any:
+    return Factors(bound.a, bound.b) if isinstance(bound, Outer) else bound
+
+
 def _on_listed_lanes(name: str, bound: Any, lanes: LaneSet) -> Field:
     if isinstance(bound, float):
         return bound
     if not sp.issparse(bound):
-        rows, columns = lanes.ends()
-        if isinstance(bound, Outer):
-            return bound.a[rows] * bound.b[columns]
-        return LaneSet(lanes.shape, bound).costs_at(rows, columns)
+        return entries(_field(bound), *lanes.ends())
     listed = _listed(bound)
     (rows, columns), given = listed.ends(), np.asarray(listed.cost)
     places, known = lanes.find(rows * lanes.shape[1] + columns)
@@ -104,7 +105,7 @@ def lane_set(cost: Any, lane_min: Any, lane_max: Any) -> LaneSet:
         low = _on_listed_lanes("lane_min", lane_min, lanes)
         high = _on_listed_lanes("lane_max", lane_max, lanes)
         return LaneSet(lanes.shape, lanes.cost, low, high, lanes.indptr, lanes.indices)
-    low, high = (Factors(b.a, b.b) if isinstance(b, Outer) else b for b in (lane_min, lane_max))
+    low, high = _field(lane_min), _field(lane_max)
     return LaneSet(cost.shape, Points.of(cost) if isinstance(cost, PointCost) else cost, low, high)
 
 
@@ -149,7 +150,7 @@ class Network:
         if not lanes.stores_costs or not lanes.size:
             return np.empty(0)
         picks = np.arange(min(lanes.size, 1024), dtype=np.int64) * 2654435761 % lanes.size
-        return np.unique(np.concatenate([lanes.costs_of(picks), self.cheapest, self.dearest]))
+        return np.concatenate([lanes.costs_of(picks), self.cheapest, self.dearest])
 
 
 def _reject_row(lanes: LaneSet, i: int, sources: Axis, targets: Axis) -> NoReturn:

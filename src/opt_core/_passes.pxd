@@ -4,13 +4,13 @@ from ._lanes cimport Lanes, Reader
 
 
 cdef enum:
-    SPACES = 8
+    SPACES = 11
 
 
 cdef struct Worker:
     # One thread's scratch space: each array holds the widest row.
     Reader reader
-    double* space[8]
+    double* space[11]
     int32_t* picks
     char apart[64]  # keeps neighbours off this cache line
 

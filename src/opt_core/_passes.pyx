@@ -4,8 +4,9 @@ A pass gives numbers for each row, sums or minima for each column, and a short l
 Each block of rows has its own column sums, which are then added pairwise, in one fixed order.
 """
 
+from cython.parallel cimport prange
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport calloc, free, realloc
 
 from ._buffers cimport doubles, int32s, int64s
@@ -28,6 +29,20 @@ def aligned_zeros(shape):
     memory = np.zeros(size + 8)
     cdef Py_ssize_t skip = (64 - <size_t>doubles(memory, size + 8) % 64) // 8
     return memory[skip:skip + size].reshape(shape)
+
+
+cdef void unpack(
+    const Found* found, Py_ssize_t values, Py_ssize_t at, Py_ssize_t total, int32_t* column,
+    double* value
+) noexcept nogil:
+    """Copy a block's lanes to their place in the list of all."""
+    cdef const double* entry = found.entries
+    cdef Py_ssize_t k, v
+    for k in range(at, at + found.count):
+        column[k] = <int32_t>entry[0]
+        for v in range(values):
+            value[v * total + k] = entry[v + 1]
+        entry += values + 1
 
 
 cdef class Pass:
@@ -99,21 +114,20 @@ cdef class Pass:
 
     cdef object collect(self):
         indptr = self.count_array.cumsum()
-        cdef Py_ssize_t block, k, v, at = 0, total = indptr[self.lanes.rows]
-        cdef const double* entry
-        columns, values = np.empty(total, np.int32), np.empty((self.values, total))
-        cdef int32_t* column = int32s(columns, total)
-        cdef double* value = doubles(values, self.values * total)
+        cdef Py_ssize_t block, total = indptr[self.lanes.rows]
         for block in range(self.lanes.blocks):
             if self.found[block].failed:
                 raise MemoryError(f"no memory is left to list more than {total:,} lanes")
-            entry = self.found[block].entries
-            for k in range(at, at + self.found[block].count):
-                column[k] = <int32_t>entry[0]
-                for v in range(self.values):
-                    value[v * total + k] = entry[v + 1]
-                entry += self.values + 1
-            at += self.found[block].count
+        columns, values = np.empty(total, np.int32), np.empty((self.values, total))
+        cdef const int64_t* starts = int64s(indptr, self.lanes.rows + 1)
+        cdef int32_t* column = int32s(columns, total)
+        cdef double* value = doubles(values, self.values * total)
+        cdef int threads = self.threads
+        for block in prange(self.lanes.blocks, nogil=True, num_threads=threads, schedule="dynamic"):
+            unpack(
+                &self.found[block], self.values, starts[self.lanes.bounds[block]], total, column,
+                value,
+            )
         return LaneList(indptr, columns, tuple(values))
 
     cdef object finish(self):

@@ -67,7 +67,8 @@ class Plan:
     def above(self, lanes: LaneSet, threshold: float) -> LaneList:
         """The lanes that carry more than `threshold`, with their flows."""
         listed = self.listed
-        if self.rule == Rule.VERTEX and listed and not lanes.has_low and self.f.max() == -math.inf:
+        all_listed = self.rule == Rule.VERTEX and min(self.f.max(), self.g.max()) == -math.inf
+        if all_listed and listed and not lanes.has_low:
             return listed.where(listed.values[0] > threshold)
         parts: list[LaneList] = []
         threads = thread_count()

@@ -17,5 +17,16 @@ def price(
     keep: int,
     limited: bool,
 ) -> Output: ...
+def undecided(
+    lanes: Lanes,
+    threads: int,
+    f: Floats,
+    row_least: Floats,
+    given: LaneList,
+    *,
+    g: Floats,
+    column_least: Floats,
+    epsilon: float,
+    blur: float,
+) -> Output: ...
 def ceilings(lanes: Lanes, threads: int, f: Floats, *, g: Floats) -> Output: ...
-def add_precisely(prices: Floats, *terms: Floats | float) -> Floats: ...

@@ -1,7 +1,7 @@
-"""Passes that hold prices against all lanes: the exact method's screen, pricing and proof."""
+"""Passes that hold prices against all lanes: the exact method's band, pricing and proof."""
 
 from cython.parallel cimport prange, threadid
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, exp, fabs
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy
 
@@ -9,41 +9,13 @@ from ._buffers cimport doubles, int32s, int64s
 from ._cpu cimport Priced, kernels
 from ._lanes cimport Lanes, Row, along, borrow, column_of, give_back, place_of
 from ._passes cimport Pass, Worker
-from ._precise cimport Price, plus, reduced_cost
+from ._precise cimport Price, reduced_cost
 
 import numpy as np
 
 
 # cost - (f + g) in plain doubles is within this share of |f| + |g| of the true reduced cost.
 cdef double ROUNDING = 3e-16
-
-
-cdef struct Best:
-    # A min-heap of the `size` highest scores seen.
-    double* scores
-    double* places
-    Py_ssize_t count, size
-
-
-cdef inline void offer(Best* best, double score, Py_ssize_t place) noexcept nogil:
-    cdef Py_ssize_t child, at = 0
-    if best.count < best.size:
-        at = best.count
-        best.count += 1
-        while at > 0 and best.scores[(at - 1) // 2] > score:
-            child, at = at, (at - 1) // 2
-            best.scores[child], best.places[child] = best.scores[at], best.places[at]
-        best.scores[at], best.places[at] = score, <double>place
-    elif score > best.scores[0]:
-        while 2 * at + 1 < best.size:
-            child = 2 * at + 1
-            if child + 1 < best.size and best.scores[child + 1] < best.scores[child]:
-                child += 1
-            if best.scores[child] >= score:
-                break
-            best.scores[at], best.places[at] = best.scores[child], best.places[child]
-            at = child
-        best.scores[at], best.places[at] = score, <double>place
 
 
 cdef inline double scatter(double dice, Py_ssize_t column) noexcept nogil:
@@ -83,33 +55,37 @@ cdef void report_worst(
     Pass work, const Pricing* job, Py_ssize_t block, Py_ssize_t i, const Row* row,
     Py_ssize_t suspects, Worker* worker
 ) noexcept nogil:
-    """Price the suspect lanes precisely, and list the worst.
+    """Price the suspect lanes precisely, deal them into `keep` hands, and list the worst of each.
 
     Each violation is scaled by a random factor first. Poor prices make every row's worst lanes
     lead to the same few columns, and this spreads the choice.
     """
-    cdef Best best = Best(worker.space[4], worker.space[5], 0, min(job.keep, row.n))
-    cdef double* chosen = worker.space[6]
-    cdef Py_ssize_t p, k, j, count = 0
+    cdef double* scores = worker.space[4]
+    cdef double* best = worker.space[5]
+    cdef Py_ssize_t p, k, j, hand = 0, count = 0, hands = min(job.keep, suspects)
     cdef double values[3]
     cdef double wrong
+    for p in range(hands):
+        best[p] = 0
     for p in range(suspects):
         k = worker.picks[p]
         j = column_of(row, k)
         wrong = reduced_cost(row.cost[k], job.f[i], job.g[j], job.goal)
         if not is_full(job, i, row, k):
             wrong = -wrong
-        if wrong > job.goal:
-            worker.picks[count], chosen[count] = <int32_t>k, 0
-            offer(&best, wrong * (1 + scatter(job.dice[i], j)), count)
+        if wrong > job.goal and row.room[k] > 0:
+            worker.picks[count] = <int32_t>k
+            scores[count] = wrong * (1 + scatter(job.dice[i], j))
+            best[hand] = max(best[hand], scores[count])
+            hand = hand + 1 if hand + 1 < hands else 0
             count += 1
-    for p in range(best.count):
-        chosen[<Py_ssize_t>best.places[p]] = 1
+    hand = 0
     for p in range(count):
-        if chosen[p]:
-            k = worker.picks[p]
+        if scores[p] == best[hand]:
+            k, best[hand] = worker.picks[p], -1
             values[0], values[1], values[2] = row.cost[k], row.room[k], is_full(job, i, row, k)
             work.report(block, i, column_of(row, k), values)
+        hand = hand + 1 if hand + 1 < hands else 0
 
 
 cdef void price_block(
@@ -150,7 +126,7 @@ cdef void price_block(
             give_back(&row, work.column_output(block, 0), sums)
             work.row_output(0)[i], work.row_output(1)[i] = out[0], out[1]
         else:
-            suspects = kernels().cheap(&priced, margin, margins, worker.picks)
+            suspects = kernels().cheap(&priced, margin, margins, worker.picks, out)
         if dense:
             for p in range(job.starts[i], job.starts[i + 1]):
                 j = job.listed[p]
@@ -184,6 +160,60 @@ def price(
     return work.finish()
 
 
+cdef struct Doubt:
+    const double* f
+    const double* g
+    const double* row_least
+    const double* column_least
+    const double* rooms
+    const double* sizes
+    double epsilon, blur
+
+
+cdef inline double response(double size, double margin, double epsilon) noexcept nogil:
+    cdef double t = exp(-min(fabs(margin) / epsilon, 300.0))
+    return size * t / ((1 + t) * (1 + t))
+
+
+cdef void undecided_block(
+    Pass work, const Doubt* job, Py_ssize_t block, Worker* worker
+) noexcept nogil:
+    cdef Py_ssize_t i, j, k, lane
+    cdef Row row
+    cdef double values[4]
+    cdef double margin, least
+    for i in range(work.lanes.bounds[block], work.lanes.bounds[block + 1]):
+        work.lanes.read(i, &worker.reader, &row)
+        for k in range(row.n):
+            j, lane = row.columns[k], work.lanes.indptr[i] + k
+            margin = row.cost[k] - job.f[i] - job.g[j]
+            least = min(job.row_least[i], job.column_least[j])
+            if response(job.sizes[lane], margin, job.blur) > least:
+                values[0], values[1], values[2] = row.cost[k], job.rooms[lane], margin < 0
+                values[3] = response(job.sizes[lane], margin, job.epsilon)
+                work.report(block, i, j, values)
+
+
+def undecided(
+    Lanes lanes, int threads, f, row_least, given, *, g, column_least, double epsilon, double blur
+):
+    """Those listed lanes whose response at an epsilon of `blur` exceeds the `least` of one end.
+
+    A lane's response is the slope of size * sigmoid(reduced cost / epsilon); `given` holds each
+    lane's room and size. Lists cost, room, whether the reduced cost is negative, and response.
+    """
+    cdef Pass work = Pass(lanes, threads, values=4)
+    cdef Py_ssize_t block, m = lanes.rows, n = lanes.columns
+    cdef Doubt job = Doubt(
+        doubles(f, m), doubles(g, n), doubles(row_least, m), doubles(column_least, n),
+        doubles(given.values[0], lanes.size), doubles(given.values[1], lanes.size), epsilon, blur,
+    )
+    threads = work.threads
+    for block in prange(lanes.blocks, nogil=True, num_threads=threads, schedule="dynamic"):
+        undecided_block(work, &job, block, work.workers + threadid())
+    return work.finish()
+
+
 cdef void least_block(
     Pass work, const double* f, const double* g, Py_ssize_t block, Worker* worker
 ) noexcept nogil:
@@ -212,19 +242,3 @@ def ceilings(Lanes lanes, int threads, f, *, g):
     for block in prange(lanes.blocks, nogil=True, num_threads=threads, schedule="dynamic"):
         least_block(work, down, across, block, work.workers + threadid())
     return work.finish()
-
-
-def add_precisely(prices, *terms):
-    """Three-part prices plus some vectors, in three parts."""
-    cdef Py_ssize_t i, count = len(prices)
-    result = prices.copy()
-    cdef Price* total = <Price*>doubles(result, 3 * count)
-    cdef const double* term
-    for vector in terms:
-        vector = np.ascontiguousarray(np.broadcast_to(vector, count), np.float64)
-        term = doubles(vector, count)
-        with nogil:
-            for i in range(count):
-                if term[i] != 0:
-                    total[i] = plus(total[i], term[i])
-    return result

@@ -16,6 +16,7 @@ Cunningham's rule for the leaving arc keeps it so. Both residuals of a tree arc 
 that the rule's ties are exact.
 """
 
+cimport cython
 from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.stdint cimport int8_t, int32_t, int64_t
 
@@ -63,21 +64,22 @@ cdef inline double excess_of(const Node* node) noexcept nogil:
     return node.down if node.up == INFINITY else -node.up
 
 
+@cython.final
 cdef class Simplex:
     cdef Tree tree
     cdef Cycle cycle
     cdef Py_ssize_t count, cursor
-    cdef const int32_t* owners
-    cdef const int32_t* heads
-    cdef const double* costs
-    cdef const double* rooms
+    cdef int32_t* owners
+    cdef int32_t* heads
+    cdef double* costs
+    cdef double* rooms
     cdef double* reduced
     cdef int8_t* states
     cdef Price* price
     cdef double* weights
     cdef double tolerance
-    cdef object held, head, cost, room, reduced_array, weight_array
-    cdef readonly object owner, state, prices
+    cdef object held, arrays, weight_array
+    cdef readonly object state, prices
     cdef readonly int64_t pivots
     cdef public double goal  # reduced costs above -goal count as optimal
 
@@ -97,40 +99,80 @@ cdef class Simplex:
         )
         self.cycle.path[0] = int32s(self.held[5], 2 * nodes)
         self.cycle.path[1] = self.cycle.path[0] + nodes
-        self.owner = self.head = np.empty(0, np.int32)
-        self.cost = self.room = self.reduced_array = np.empty(0)
-        self.state = np.empty(0, np.int8)
+        kinds = np.int32, np.int32, float, float, float, np.int8
+        self.arrays = [np.empty(0, kind) for kind in kinds]  # behind `owners` to `states`
 
-    def add(self, owner, head, cost, room, high):
-        """Add arcs, at their upper bound where `high` and else at their lower one.
+    cdef Py_ssize_t extend(self, Py_ssize_t extra) except -1:
+        """Make room for more arcs, and return the first of them."""
+        cdef Py_ssize_t first = self.count, size = first + extra
+        if size > len(self.arrays[0]):
+            size += size // 8  # later rounds add few
+            old, self.arrays = self.arrays, [np.empty(size, array.dtype) for array in self.arrays]
+            for new, array in zip(self.arrays, old):
+                new[:first] = array[:first]
+            self.owners, self.heads = int32s(self.arrays[0], size), int32s(self.arrays[1], size)
+            self.costs, self.rooms = doubles(self.arrays[2], size), doubles(self.arrays[3], size)
+            self.reduced, self.states = doubles(self.arrays[4], size), int8s(self.arrays[5], size)
+        self.count, self.cursor = first + extra, first
+        self.state = self.arrays[5][:self.count]
+        return first
 
-        Once there is a tree, the potentials must be settled first, and the supplies must already
-        count the new arcs' flow.
-        """
-        cdef Py_ssize_t first = self.count
-        self.owner = np.concatenate([self.owner, owner], dtype=np.int32)
-        self.head = np.concatenate([self.head, head], dtype=np.int32)
-        self.cost = np.concatenate([self.cost, cost])
-        self.room = np.concatenate([self.room, room])
-        self.state = np.concatenate([self.state, 1 - 2 * high.astype(np.int8)])
-        self.reduced_array = np.concatenate([self.reduced_array, cost])
-        self.count, self.cursor = len(self.owner), first
-        self.owners, self.heads = int32s(self.owner, self.count), int32s(self.head, self.count)
-        self.costs, self.rooms = doubles(self.cost, self.count), doubles(self.room, self.count)
-        self.states = int8s(self.state, self.count)
-        self.reduced = doubles(self.reduced_array, self.count)
+    def add_stretches(self, nodes, cost, room, high):
+        """Add arcs to the root, at their upper bound where `high` and else at their lower one."""
+        cdef Py_ssize_t k, size = len(nodes), first = self.extend(size)
+        cdef const int64_t* node = int64s(nodes, size)
+        cdef const double* costs = doubles(cost, size)
+        cdef const double* rooms = doubles(room, size)
+        cdef const int8_t* highs = int8s(high, size)
         with nogil:
+            for k in range(size):
+                self.set_arc(
+                    first + k, <int32_t>node[k], self.tree.root, costs[k], rooms[k], highs[k]
+                )
             self.reduce_costs(first)
+
+    def add_lanes(self, lanes, full, mass):
+        """Add a `LaneList` that holds cost and room; returns the first new arc.
+
+        Room beyond a row's `mass` never binds. It is cut, so that no cycle can take unbounded flow.
+        Once there is a tree, the potentials must be settled first, and the supplies must already
+        count the flow of the `full` lanes.
+        """
+        cdef Py_ssize_t k, size = lanes.size, first = self.extend(size)
+        cdef int32_t i, rows = self.tree.rows
+        cdef const int64_t* starts = int64s(lanes.indptr, rows + 1)
+        cdef const int32_t* columns = int32s(lanes.columns, size)
+        cdef const double* costs = doubles(lanes.values[0], size)
+        cdef const double* rooms = doubles(lanes.values[1], size)
+        cdef const int8_t* fulls = int8s(full, size)
+        cdef const double* masses = doubles(mass, rows)
+        with nogil:
+            for i in range(rows):
+                for k in range(starts[i], starts[i + 1]):
+                    self.set_arc(
+                        first + k, i, rows + columns[k], costs[k], min(rooms[k], 2 * masses[i]),
+                        fulls[k] & (rooms[k] <= masses[i]),
+                    )
+            self.reduce_costs(first)
+        return first
+
+    cdef inline void set_arc(
+        self, Py_ssize_t arc, int32_t owner, int32_t head, double cost, double room, bint high
+    ) noexcept nogil:
+        self.owners[arc], self.heads[arc] = owner, head
+        self.costs[arc], self.rooms[arc] = cost, room
+        self.states[arc] = AT_HIGH if high else AT_LOW
 
     cdef double reduce_costs(self, Py_ssize_t first) noexcept nogil:
         cdef Py_ssize_t arc
-        cdef double worst = 0
+        cdef double value, worst = 0, goal = self.goal
+        cdef const Price* price = self.price
+        cdef double* reduced = self.reduced
         for arc in range(first, self.count):
-            self.reduced[arc] = reduced_cost(
-                self.costs[arc], negated(self.price[self.owners[arc]]),
-                self.price[self.heads[arc]], self.goal,
+            value = reduced_cost(
+                self.costs[arc], negated(price[self.owners[arc]]), price[self.heads[arc]], goal
             )
-            worst = max(worst, -self.states[arc] * self.reduced[arc])
+            reduced[arc], worst = value, max(worst, -self.states[arc] * value)
         return worst
 
     cdef inline double bound(self, Py_ssize_t arc) noexcept nogil:
@@ -338,7 +380,7 @@ cdef class Simplex:
 
     def run(self, int64_t pivot_limit, int64_t work_limit):
         """Pivot until no arc is violated (True), or a limit is reached (False)."""
-        cdef Py_ssize_t arc, block = max(16, <Py_ssize_t>(0.7 * sqrt(self.count)))
+        cdef Py_ssize_t arc, block = max(16, <Py_ssize_t>(sqrt(self.count)))
         cdef int64_t work = 0, fresh = 0, interval = max(2000, self.tree.root // 8)
         cdef int32_t u, v
         cdef double violation

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from . import _pricing
 from ._cluster import Cluster
 from ._errors import ConvergenceWarning, InputError
 from ._form import TOLERANCE
@@ -22,6 +21,7 @@ from ._options import Method, Options
 from ._problem import Problem
 from ._result import Result, Status
 from ._runner import Runner
+from ._vectors import add_precisely
 from ._verify import relative_gap
 from ._watch import Watch
 
@@ -173,7 +173,7 @@ def _result(problem: Problem, method: str, job: Job, outcome: Outcome) -> Result
     source_prices, tails = f + sources.unit, None
     if outcome.tails is not None:
         f_tail, g_tail = form.swap(*outcome.tails)
-        precise = _pricing.add_precisely(np.column_stack([f, f_tail]), sources.unit)
+        precise = add_precisely(np.column_stack([f, f_tail]), sources.unit)
         source_prices, tails = precise[:, 0].copy(), np.vstack([precise[:, 1:], g_tail])
     residual = (sources.violation(sent) + targets.violation(received, shortage)) / form.total
     gap = relative_gap(form, cost, turnover, cost - bound)

@@ -17,16 +17,16 @@ def ceiling_of(costs: Floats, other: float = 0.0) -> float:
     Those stand far above all the rest and take few values: a few exact ones if they are 100 times
     the spread below them, or a few rough ones (M plus a real cost) from 100,000 times.
     """
-    values = np.unique(costs[np.isfinite(costs)])
-    if len(values) < 2:
+    values = np.sort(costs[np.isfinite(costs)])
+    above = values[1:][values[1:] > values[:-1]] / 2 - values[:1] / 2
+    if not len(above):
         return math.inf
-    above = values[1:] / 2 - values[0] / 2
     # The spread below the second value is 0. The first one's size, or `other` costs, stand in.
-    below = np.append(50 * max(abs(values[0]), other) or math.inf, above[:-1])
-    for k in np.flatnonzero(above / 100 > below):
+    below = np.concatenate([[50 * max(abs(values[0]), other) or math.inf], above[:-1]])
+    for k in (above / 100 > below).nonzero()[0]:
         rough = above[k] / 1e5 > below[k]
         if len(np.unique(np.log10(above[k:]).round(2)) if rough else above[k:]) <= FEW:
-            return float(values[k])
+            return float(np.unique(values)[k])
     return math.inf
 
 
@@ -35,11 +35,12 @@ def spread_of(
 ) -> float:
     """The range of lane cost plus production cost. If they are all equal, their size, or 1."""
     least_penalty = float(penalty.min())
-    other = float(np.ptp(production_cost)) or (least_penalty if least_penalty < math.inf else 0.0)
+    other = float(production_cost.max() - production_cost.min())
+    other = other or (least_penalty if least_penalty < math.inf else 0.0)
     ceiling = ceiling_of(sample, other)
     used = cheapest <= min(ceiling, 1e300)
     if used.any() and production_cost.any():
-        extremes = np.append(production_cost[used], np.minimum(dearest[used], ceiling))
+        extremes = np.concatenate([production_cost[used], np.minimum(dearest[used], ceiling)])
         used &= production_cost <= max(ceiling_of(extremes), production_cost[used].min())
     if not used.any():
         return 1.0

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import _pricing
 from ._errors import InputError
 from ._form import TOLERANCE, Form, Side
 from ._laneset import LaneSet
 from ._lists import Floats, Ints
 from ._problem import Problem
 from ._result import Result
+from ._vectors import add_precisely
 
 LANES_AT_ONCE = 2**17
 
@@ -132,7 +132,7 @@ def _reduced_costs(form: Form, result: Result, cost: Floats, i: Ints, j: Ints) -
         start = np.column_stack([-source[unsure], -tails[i[unsure]]])
         others = tails[form.sources.axis.count + j[unsure]].T
         terms = -target[unsure], cost[unsure], unit[unsure], *-others
-        reduced[unsure] = _pricing.add_precisely(start, *terms)[:, 0]
+        reduced[unsure] = add_precisely(start, *terms)[:, 0]
     # The price of a node that moves nothing is rounded, and a hair lower proves just as much.
     idle = (result.production == form.sources.forced)[i] | (
         result.delivered == form.targets.forced

@@ -16,6 +16,9 @@ from .._runner import Runner
 
 # Alternation goes on while each sweep leaves less than this share of the imbalance.
 SLOW = 0.3
+# Where far lanes may be left out, those are far whose reduced cost is this many epsilons. A column
+# that may have lost all its lanes so is `DEEP` in the next sweep.
+SHALLOW, DEEP = 14.0, 300.0
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -40,7 +43,7 @@ class Nodes:
 
 @dataclass(frozen=True)
 class Draw:
-    """How a sweep samples lanes: see `draw` in simd.h and `sweep` in _gas.pyx."""
+    """How a sweep samples lanes: see `oc_lottery` in simd.h and `sweep` in _gas.pyx."""
 
     values: int
     per_row: float
@@ -128,6 +131,7 @@ class Ascent:
         self.draws = 8.0  # lanes for each node in that sample
         self.values = 1  # and numbers for each of its lanes
         self.radius = 8.0
+        self.depth: Floats | None = None  # for each column, if far lanes may be left out
         self.box: tuple[Floats, Floats] | None = None  # limits on g
         self.precision = 1e-2
         self.rolls = 0
@@ -170,16 +174,23 @@ class Ascent:
             model=model,
             precision=self.precision,
             stride=stride,
+            depth=None if self.depth is None else self.depth * model.epsilon,
             draw=draw,
         )
         self.f, row_flow, row_slope, row_want, row_stiffness = output.rows
         flow, slope = output.sums
+        if self.depth is not None:
+            # This stands for the lanes left out, and keeps a move within the depth.
+            tail = columns.mass * np.exp(-self.depth)
+            flow, slope = flow + tail, slope + tail
         want, stiffness = _gas.demand_at(columns.curves, self.g, model)
         self.column_slope, self.traffic = slope, np.maximum(flow, want)
         daring = 1 / max(1e-9, self.responsive()) if self.manner.bold else 1.0
         moves = _gas.column_moves(
             columns.curves, self.g, flow, slope, model, daring, stride, self.run.threads
         )
+        if self.depth is not None:
+            self.depth = np.where(moves > SHALLOW / 2, DEEP, SHALLOW)
         state = State(
             model.epsilon,
             Balance(self.f, row_flow, row_slope, row_want - row_flow, row_stiffness),

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .. import _pricing, _survey
 from .._form import Form
-from .._lists import Floats, LaneList
-from .._plan import Plan
+from .._laneset import entries
+from .._lists import Floats, Ints, LaneList
+from .._result import Result
 from .._watch import Stopped
 from .job import Job, Outcome, appraise, bare, in_play
 from .master import ABSENT, BASIC, FULL
@@ -29,11 +32,18 @@ def is_small(form: Form) -> bool:
 
 def no_band(job: Job, form: Form) -> Band:
     """No lanes yet, and each row at the price of its cheapest."""
-    m, n = form.lanes.shape
-    g = in_play(form.columns, -form.columns.unit)
+    m = form.lanes.shape[0]
+    hint = job.hinted_prices(form)
+    g = in_play(form.columns, hint[1] if hint else -form.columns.unit)
     f = job.passes(form)(_pricing.ceilings, np.zeros(m), g=g).rows[0]
     lanes = LaneList.empty(m).holding(*np.empty((4, 0)))
-    return Band(np.where(np.isfinite(f), f, 0), g, form.spread * min(1, 2 / n), lanes)
+    error = form.spread * min(1, 1.6 * m / (form.lanes.size or 1))
+    return Band(np.where(np.isfinite(f), f, 0), g, error, lanes)
+
+
+def _highest_first(ranks: Floats) -> Ints:
+    """Ordered to within 3 %, by the leading 16 bits, which NumPy sorts in linear time."""
+    return np.argsort(~(ranks.view(np.int64) >> 47).astype(np.uint16), kind="stable")
 
 
 def from_band(job: Job, form: Form, band: Band) -> Rounds:
@@ -48,18 +58,36 @@ def from_band(job: Job, form: Form, band: Band) -> Rounds:
         rank = np.concatenate([rank, lanes.values[3]])
     else:
         # Passes are cheap here and the band is yet to be found, so each round reaches further.
-        rounds.trust, rounds.keep, rounds.growth = band.error, 20, 8.0
-    rounds.start(np.argsort(-rank, kind="stable"))
+        rounds.trust, rounds.keep, rounds.growth = band.error, 32, 8.0
+    rounds.start(_highest_first(rank))
     return rounds
 
 
-def from_basis(job: Job, form: Form, plan: Plan, basis: Floats) -> Rounds:
+def _look_up(job: Job, form: Form, lanes: LaneList) -> LaneList:
+    """Those of some lanes that are open, with their cost, their room and their own value."""
+    if form.lanes.indptr is not None or form.lanes.lazy:
+        return job.passes(form)(_survey.listing, lanes).lanes
+    rows = lanes.rows
+    cost, low, high = (entries(field, rows, lanes.columns) for field in form.lanes.fields)
+    lanes, usable = lanes.holding(cost, high - low, *lanes.values), (cost < math.inf) & (high > low)
+    return lanes if usable.all() else lanes.where(usable)
+
+
+def _outside(form: Form, start: Result, old: LaneList) -> Floats:
+    """Each node's flow in an earlier plan, less that on its band."""
+    sides = start.production - form.sources.forced, start.delivered - form.targets.forced
+    ends = np.concatenate([old.rows, old.columns + form.lanes.shape[0]])
+    total: Floats = np.concatenate(form.swap(*sides))
+    return total - np.bincount(ends, np.tile(old.values[0], 2), len(total))
+
+
+def from_basis(job: Job, form: Form, start: Result) -> Rounds:
     """Go on from the band and the basis of an earlier solve."""
-    plan = plan.T if form.flipped else plan
+    plan, basis = start._plan.T if form.flipped else start._plan, start._basis
     prices, old = job.warm_prices(form), plan.listed
-    if prices is None or old is None:
-        raise TypeError("an exact result has prices and a band")
-    lanes = job.passes(form)(_survey.listing, old.holding(old.values[1].astype(np.float64))).lanes
+    if prices is None or old is None or basis is None:
+        raise TypeError("an exact result has prices, a band and a basis")
+    lanes = _look_up(job, form, old.holding(old.values[1].astype(np.float64)))
     if not (form.rows.mass.all() and form.columns.mass.all()):
         lanes = lanes.where(
             (form.rows.mass[lanes.rows] > 0) & (form.columns.mass[lanes.columns] > 0)
@@ -76,7 +104,11 @@ def from_basis(job: Job, form: Form, plan: Plan, basis: Floats) -> Rounds:
     states = np.concatenate(form.swap(basis[:m], basis[m:]))[master.nodes, master.kinds]
     master.add_stretches(np.where(states == ABSENT, master.margins() < 0, states == FULL))
     master.add_lanes(lanes, lane_states == FULL)
-    rounds.start((np.concatenate([states, lane_states]) == BASIC).nonzero()[0])
+    same = rounds.limited and start.problem._form.network is form.network
+    rounds.start(
+        (np.concatenate([states, lane_states]) == BASIC).nonzero()[0],
+        _outside(form, start, old) if same else None,
+    )
     return rounds
 
 
@@ -93,7 +125,7 @@ class Search:
         small = is_small(form) or form.volume == 0
         job.watch.check_clock()
         if start is not None and start._basis is not None:
-            self.rounds = rounds = from_basis(job, form, start._plan, start._basis)
+            self.rounds = rounds = from_basis(job, form, start)
             if small:
                 rounds.optimise()
                 return rounds

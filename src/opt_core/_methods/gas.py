@@ -7,11 +7,11 @@ import math
 import numpy as np
 from scipy.special import expit
 
-from .. import _pricing
 from .._form import Form, Side
 from .._lists import Floats
 from .._plan import Plan, Rule
 from .._result import Status
+from .._vectors import add_precisely
 from .._watch import Stopped
 from .ascent import Ascent, Manner, Model, Nodes, State
 from .job import Job, Outcome, appraise, bare, dice
@@ -31,7 +31,7 @@ def _nodes(side: Side, weight: Floats, offset: Floats, stream: int) -> Nodes:
     if offset.any():
         for k in (2, 4):
             units = curves[:, k, None] * [1.0, 0, 0]
-            curves[:, k] = _pricing.add_precisely(units, *offset)[:, 0]
+            curves[:, k] = add_precisely(units, *offset)[:, 0]
     return Nodes(curves, weight, dice(len(weight), stream))
 
 

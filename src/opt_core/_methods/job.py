@@ -39,6 +39,14 @@ class Job:
             return None
         return form.swap(start.source_prices - form.sources.unit, start.target_prices.copy())
 
+    def hinted_prices(self, form: Form) -> tuple[Floats, Floats] | None:
+        """The prices of a regularised warm start, unless they are out of scale with the costs."""
+        prices = self.warm_prices(form)
+        if prices is None or self.warm_start is None or self.warm_start.method == "exact":
+            return None
+        moves = np.concatenate(prices) - np.concatenate(first_prices(form))
+        return prices if np.abs(moves).max() <= 4 * form.spread else None
+
 
 @dataclass(frozen=True)
 class Outcome:

@@ -48,7 +48,7 @@ class Master:
         self.m, self.n = m, n = form.lanes.shape
         prices = np.zeros((m + n + 1, 3))
         prices[:m, 0], prices[m:-1, 0] = -f, g
-        prices[np.isinf(prices)] = 0
+        prices[np.isinf(prices[:, 0])] = 0
         self.simplex = Simplex(m, prices)
         curves = np.concatenate([side.curves(finite=True) for side in (form.rows, form.columns)])
         self.base = curves[:, 0].copy()
@@ -57,7 +57,7 @@ class Master:
         self.mass = np.concatenate([form.rows.mass, form.columns.mass])
 
         # The stretches, which come first among the arcs.
-        self.nodes, self.kinds = curves[:, 1::2].nonzero()
+        self.nodes, self.kinds = np.divmod((curves[:, 1::2] != 0).ravel().nonzero()[0], 2)
         self.sizes = curves[self.nodes, 1 + 2 * self.kinds]
         self.units = curves[self.nodes, 2 + 2 * self.kinds]
         self.signs = np.where(self.nodes < m, -1.0, 1.0)
@@ -73,20 +73,14 @@ class Master:
         return margins
 
     def add_stretches(self, full: Mask) -> None:
-        signs, root = self.signs, np.full(self.first_lane, self.m + self.n)
         # A stretch that was cut short to be finite is never full at the optimum.
-        full = full & ((self.sizes <= self.mass[self.nodes]) | (self.kinds == 0))
+        signs, full = self.signs, full & ((self.sizes <= self.mass[self.nodes]) | (self.kinds == 0))
         high = full == (signs > 0)
-        self.simplex.add(self.nodes, root, signs * self.units, signs * self.sizes, high)
+        self.simplex.add_stretches(self.nodes, signs * self.units, signs * self.sizes, high)
 
     def add_lanes(self, lanes: LaneList, full: Mask) -> None:
-        """Add lanes that hold their cost and room. Room beyond a row's mass never binds; it is
-        cut, so that no cycle can take unbounded flow."""
-        rows, (cost, room) = lanes.rows, lanes.values[:2]
-        mass, first = self.mass[rows], len(self.simplex.owner)
-        self.simplex.add(
-            rows, lanes.columns + self.m, cost, np.minimum(room, 2 * mass), full & (room <= mass)
-        )
+        """Add lanes that hold their cost and room."""
+        first = self.simplex.add_lanes(lanes, full, self.form.rows.mass)
         arcs = np.arange(first, first + lanes.size, dtype=np.float64)
         self.listed = self.listed.merged(lanes.holding(arcs))
 
@@ -187,6 +181,8 @@ class Master:
         return self.split(states)
 
     def shortage(self, flows: Flows) -> Floats:
+        if not self.soft.size:
+            return np.zeros(self.form.targets.axis.count)
         short, soft = np.zeros(self.m + self.n), self.soft
         short[self.nodes[soft]] = self.sizes[soft] - np.abs(flows.arcs[soft])
         # What totals lack by rounding alone is no shortage, whatever its price.

@@ -19,6 +19,7 @@ from .._form import Form
 from .._lists import Floats, Ints, LaneList
 from .._plan import Plan, Rule
 from .._result import Status
+from .._vectors import add_precisely
 from .job import Job, Outcome, appraise, dice, in_play, price_idle_nodes
 from .master import BASIC, Flows, Master, Stranded
 
@@ -43,10 +44,14 @@ class Rounds:
         # tree stays in small parts near the first prices, where pivots are cheap.
         self.step, self.growth = error, 4.0  # its next rise, and the factor from one to the next
         self.trust = 64 * error  # how far that may grow before all lanes are priced again
-        self.keep = 12  # lanes that one row may add in a round
+        self.keep = 16  # lanes that one row may add in a round
 
-    def start(self, candidates: Ints) -> None:
-        if self.limited:
+    def start(self, candidates: Ints, outside: Floats | None = None) -> None:
+        """A guess at each node's flow `outside` the band saves a pass. The last tree is built
+        from the sums of a pass in any case."""
+        if outside is not None:
+            self.master.outside = outside
+        elif self.limited:
             self.price(keep=0)
         self.master.build(candidates)
 
@@ -198,9 +203,7 @@ class Rounds:
         if (states == BASIC).any():
             return f, g
         # Adding t to the simplex's prices raises g and lowers f. A stretch's margin is 0 at `ends`.
-        ends = _pricing.add_precisely(
-            -master.simplex.prices[master.nodes], -master.signs * master.units
-        )
+        ends = add_precisely(-master.simplex.prices[master.nodes], -master.signs * master.units)
         order = np.lexsort(ends.T[::-1])
         floors = (master.signs * states > 0)[order]
         limits = [order[~floors][:1], order[floors][-1:]][:: -1 if flipped else 1]
@@ -209,7 +212,7 @@ class Rounds:
         else:
             sources = -g if flipped else f
             shift = sources[np.argsort(sources[:, 0], kind="stable")[len(sources) // 2]]
-        return _pricing.add_precisely(f, *-shift), _pricing.add_precisely(g, *shift)
+        return add_precisely(f, *-shift), add_precisely(g, *shift)
 
     def proved(self) -> Outcome:
         master, form = self.master, self.form

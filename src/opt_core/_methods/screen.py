@@ -13,9 +13,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from .. import _pricing
 from .._form import Form
 from .._laneset import LaneSet
 from .._lists import Floats, Ints, LaneList
@@ -23,7 +25,7 @@ from .._machine import require_memory
 from .._plan import Plan, Rule
 from .._runner import Runner
 from .._ties import fit_prices, round_flows
-from .ascent import Ascent, Manner, Model, Nodes, State
+from .ascent import DEEP, Ascent, Manner, Model, Nodes, State
 from .job import Job, dice, first_prices, in_play
 
 # A lane is listed for sure if it has 1 / SHARE of a node's responsive flow, and else by chance.
@@ -32,7 +34,7 @@ SHARE = 200
 PER_COLUMN, PER_ROW = 80, 2.5
 FITS = 1.3  # times that length
 # The sample of rows is large enough for this many to weigh on each column's price.
-VOICES = 100
+VOICES = 8
 # Prices are good enough to cool when the average column is this near its balance, in epsilons.
 NEAR = 0.4
 MANNER = Manner(balanced=True, accuracy=0.1, effort=40, widest=16, stride=1e4, bold=True)
@@ -69,6 +71,21 @@ def first_epsilon(form: Form) -> float:
     return min(form.spread / 32, typical or math.inf)
 
 
+def by_likeness(lanes: LaneSet) -> Ints:
+    """The rows, in an order that keeps those with like costs together.
+
+    The costs to four columns place each row in a grid of 32³ cells, which a Z-order curve visits.
+    """
+    m, n = lanes.shape
+    marks, some = (dice(4, 6) * n).astype(np.int64), (dice(31 * 8, 7) * m).astype(np.int64)
+    costs = np.minimum(lanes.costs_at(np.tile(np.arange(m), 4), marks.repeat(m)), 1e300)
+    woven = np.array([int(f"{cell:b}", 8) for cell in range(32)], np.uint16)
+    code = np.zeros(m, np.uint16)
+    for axis, place in enumerate(costs[m:].reshape(3, m) - costs[:m]):
+        code |= woven[np.sort(place[some])[4::8].searchsorted(place)] << axis
+    return np.argsort(code, kind="stable")
+
+
 class Screen:
     def __init__(self, job: Job, form: Form) -> None:
         self.job, self.form = job, form
@@ -78,7 +95,7 @@ class Screen:
             Nodes(side.curves(finite=True), 2 * side.mass, dice(side.axis.count, k))
             for k, side in enumerate((form.rows, form.columns))
         )
-        f, g = first_prices(form)
+        f, g = job.hinted_prices(form) or first_prices(form)
         model = Model(
             first_epsilon(form), math.inf, form.volume, 1e-9, 1e-12 * form.volume, clip=True
         )
@@ -93,6 +110,8 @@ class Screen:
             self.observe,
         )
         self.ascent.coupled, self.ascent.values = True, 3
+        if not form.limited:
+            self.ascent.depth = np.full(len(g), DEEP)
         self.fraction = 1.0  # of the rows
 
     def observe(self, state: State) -> None:
@@ -116,30 +135,40 @@ class Screen:
             return Band(*self.tied_prices(state), state.epsilon, lanes)
 
         part = self.on_list(state, size * weight)
-        lanes, self.ascent.planned = lanes.holding(), None
+        lanes, self.ascent.planned = lanes.holding(room, size), None
         del state, weight, flow  # the largest arrays of the whole solve
         state = self.finish(part)
-        del part
         f, g, epsilon = state.rows.price, state.columns.price, state.epsilon
-        margin = cost - f[rows] - g[columns]
-        least = np.minimum(state.rows.slope[rows], state.columns.slope[columns])
-        keep = response(size, margin, 2.5 * epsilon) > 0.02 * least
-        lanes = lanes.holding(cost, room, size, margin).where(keep)
-        cost, room, size, margin = lanes.values
-        full = (margin < 0).astype(np.float64)
-        return Band(f, g, epsilon, lanes.holding(cost, room, full, response(size, margin, epsilon)))
+        output = part.run(
+            _pricing.undecided,
+            f,
+            0.02 * state.rows.slope,
+            lanes,
+            g=g,
+            column_least=0.02 * state.columns.slope,
+            epsilon=epsilon,
+            blur=2.5 * epsilon,
+        )
+        return Band(f, g, epsilon, output.lanes)
 
     def descend(self) -> tuple[State, bool]:
         """Cool on all lanes until those that respond fit in the list, or prove to be tied.
         Returns a sweep that drew them, and which of the two it was."""
         ascent, form, step = self.ascent, self.form, 3.0
-        self.thin(4 * VOICES * len(ascent.g) / form.lanes.size)
+        if form.lanes.indptr is None:
+            self.thin(4 * VOICES * len(ascent.g) / form.lanes.size)
         ascent.balance_totals(1e-6 * form.volume)
         for _ in range(60):
+            prices = ascent.f, ascent.g
             state = first = ascent.sweep()
             if self.fraction == 1 and first.error <= 2 * NEAR and self.excess(first) <= FITS:
                 break
             state = ascent.converge(self.is_near, 8, first)
+            if self.fraction < 1 and (state.error > NEAR or state.moves.max() > DEEP / 3):
+                # The sample lacks rows that some columns depend on, and their prices ran off.
+                ascent.f, ascent.g = prices
+                self.thin(3 * self.fraction)
+                continue
             excess, costs = self.excess(state), np.abs(state.lanes.values[2])
             if excess > FITS and state.lanes.size > 2 * len(ascent.g) and not self.fit(state)[0]:
                 return self.draw_tied(state), True
@@ -214,13 +243,20 @@ class Screen:
         typical = np.median(state.columns.slope[heard] ** 2 / squares[heard])
         return max(1.0, float(typical) * self.ascent.responsive())
 
+    @cached_property
+    def order(self) -> Ints:
+        return by_likeness(self.form.lanes)
+
     def thin(self, fraction: float) -> None:
         """Let a sample of the rows stand for all, with heavy rows the likeliest."""
         ascent, mass = self.ascent, self.rows.mass
         self.fraction, ascent.rows, ascent.copies = 1.0, self.rows, np.ones(len(mass))
-        chance = np.minimum(1, mass * (min(fraction, 1) / mass.mean()))
-        chosen = dice(len(chance), 3) < chance
-        if fraction <= 0.5 and chosen.any():
+        if fraction > 0.5:
+            return
+        # Equal steps along the order miss no group of like rows, as pure chance would.
+        chance, chosen = np.minimum(1, mass * (fraction / mass.mean())), np.zeros(len(mass), bool)
+        chosen[self.order] = np.diff(np.floor(0.5 + chance[self.order].cumsum()), prepend=0)
+        if chosen.any():
             copies = np.divide(1, chance, out=0 * chance, where=chosen)
             copies *= mass.sum() / (copies * mass).sum()
             curves = self.rows.curves.copy()
@@ -255,7 +291,7 @@ class Screen:
             sides[0],
             sides[1],
             whole.model,
-            replace(MANNER, stride=30),
+            replace(MANNER, stride=30, effort=60, accuracy=0.06),
             (whole.f, whole.g),
             whole.traffic,
             self.observe,
@@ -270,13 +306,13 @@ class Screen:
         m, n = self.form.lanes.shape
 
         def settle() -> State:
-            return part.converge(lambda state: state.error <= NEAR / 4, steps=4)
+            return part.converge(lambda state: state.error <= NEAR / 6, steps=4)
 
         best = settle()
-        for _ in range(6):
+        for _ in range(5):
             if best.lanes.size <= 1.25 * m + 4 * n:
                 break
-            part.cool(best.epsilon / 2)
+            part.cool(best.epsilon / 3)
             state = settle()
             if state.error > NEAR:
                 break

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import _pricing
 from .._feasibility import evenly_feasible
 from .._form import Form
 from .._lists import Floats
+from .._vectors import add_precisely
 from .._watch import Watch
 from .exact import Search
 from .job import Job, first_prices, in_play
@@ -69,8 +69,8 @@ def begin(job: Job, form: Form, *, separate: bool) -> Start:
         if separate and busy[0].any():
             in_use = precise[0][busy[0]]
             offset = in_use[np.argsort(in_use[:, 0], kind="stable")[len(in_use) // 2]]
-        f = _pricing.add_precisely(precise[0], *-offset)[:, 0]
-        g = _pricing.add_precisely(precise[1], *offset)[:, 0]
+        f = add_precisely(precise[0], *-offset)[:, 0]
+        g = add_precisely(precise[1], *offset)[:, 0]
         distance = form.spread
         size = float(np.abs(np.append(f[busy[0]], g[busy[1]])).max(initial=0))
     elif not evenly_feasible(search.form, job.passes(search.form)):

@@ -246,15 +246,18 @@ KERNEL double least(const oc_priced *given, double *column_least) {
 }
 
 KERNEL ptrdiff_t cheap(const oc_priced *given, double margin, const double *column_margin,
-                       int32_t *found) {
+                       int32_t *found, double *lowest) {
     const oc_priced row = *given;
+    vec low = vset(INF);
     ptrdiff_t count = 0;
     EACH(row.n, {
         vec reduced = vsub(GET(row.cost, INF), vadd(vset(row.f), GET(row.g, 0)));
-        mask low = vlt(reduced, vadd(vset(margin), GET(column_margin, 0)));
-        if (mbits(low))
-            count = append(mbits(mand(low, vlt(vset(0), GET(row.room, 0)))), j, found, count);
+        mask below = vlt(reduced, vadd(vset(margin), GET(column_margin, 0)));
+        AHEAD(row.cost + j);
+        low = vmin(low, reduced);
+        count = append(mbits(below), j, found, count);
     });
+    *lowest = vleast(low);
     return count;
 }
 

@@ -93,10 +93,11 @@ typedef struct {
                   const double *column_mass, double *column_flow, double *out);
     /* Lowers column_least to each open lane's cost - f. Returns the least cost - g. */
     double (*least)(const oc_priced *row, double *column_least);
-    /* Lists the open lanes whose reduced cost is below margin + column_margin. */
+    /* Lists the lanes whose reduced cost is below margin + column_margin, whatever their room.
+     * `lowest` gets the least reduced cost. */
     ptrdiff_t (*cheap)(const oc_priced *row, double margin, const double *column_margin,
-                       int32_t *found);
-    /* As cheap, for a plan that fills each lane with room <= row_mass whose reduced cost is
+                       int32_t *found, double *lowest);
+    /* Lists open lanes as cheap does, for a plan that fills each lane with room <= row_mass whose reduced cost is
      * negative at the prices (f0, g0): such a lane is listed if its reduced cost now is above
      * minus the margin. Adds full lanes to column_flow; out = {their flow, their cost}. */
     ptrdiff_t (*misplaced)(const oc_priced *row, double margin, const double *column_margin,
