@@ -84,7 +84,7 @@ static int run(const oc_kernels *k, ptrdiff_t n, step *steps) {
         BEGIN("spread");
         const oc_lottery lottery = {2, 123.456, mass, dice, s->found};
         s->count = k->spread(n, weights->a, weights->b, 0.6, s->a, s->b, clip ? &lottery : NULL,
-                             s->out);
+                             room, s->out);
         BEGIN("clip_logs");
         memcpy(s->a, wide, sizeof wide);
         s->value = k->clip_logs(n, s->a, 0.5, g, clip ? room : NULL);

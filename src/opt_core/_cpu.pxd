@@ -37,7 +37,7 @@ cdef extern from "simd.h" nogil:
         void (*reweigh)(ptrdiff_t, const double*, const double*, double, double*) noexcept nogil
         ptrdiff_t (*spread)(
             ptrdiff_t, const double*, const double*, double, double*, double*, const Lottery*,
-            double*
+            const double*, double*
         ) noexcept nogil
         void (*exponents)(const Priced*, double, double*) noexcept nogil
         double (*clip_logs)(

@@ -25,6 +25,7 @@ def column_moves(
     prices: Floats,
     flows: Floats,
     slopes: Floats,
+    reaches: Floats,
     model: Model,
     daring: float,
     stride: float,

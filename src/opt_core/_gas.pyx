@@ -270,7 +270,9 @@ cdef void spread_row(
             lottery.column_rate = job.zeros
     if row.columns != NULL:
         flow, slope = worker.space[4], worker.space[5]
-    count = kernels().spread(row.n, fit.top, fit.bottom, scale, flow, slope, lottery, out)
+    count = kernels().spread(
+        row.n, fit.top, fit.bottom, scale, flow, slope, lottery, row.room + row.n, out
+    )
     if row.columns != NULL:
         for k in range(row.n):
             column_flow[row.columns[k]] += flow[k]
@@ -369,12 +371,12 @@ def demand_at(curves, prices, model):
 
 
 cdef double balance_column(
-    const double* curve, double price, Amount now, const Model* model, double daring
+    const double* curve, double price, Amount now, const Model* model, double daring, double reach
 ) noexcept nogil:
     """Solve a column's equation, with its lanes' flow continued as an exponential.
 
     That stand-in holds for a move of 1, and never overshoots for a move within the logarithm of
-    the imbalance. The move stops at the larger of 1 and `daring` times that logarithm.
+    the imbalance. The move stops at the larger of `reach` and `daring` times that logarithm.
     """
     cdef Search search = new_search(1)
     cdef Amount want = wanted(curve, price, model), carried = now
@@ -383,7 +385,8 @@ cdef double balance_column(
     cdef int _
     if now.value + lift > 0 and want.value + lift > 0:
         limit = fabs(log((want.value + lift) / (now.value + lift)))
-        limit = max(1.0, min(limit, 300.0), min(daring * limit, 30.0))
+        limit = max(min(limit, 300.0), min(daring * limit, 30.0))
+    limit = max(limit, reach)
     for _ in range(NEWTON_STEPS):
         if fabs(advance(&search, want, carried, curve[0], model.floor, model.dust)) < 1e-3:
             break
@@ -392,12 +395,14 @@ cdef double balance_column(
                 break
             search.move = limit if search.move > 0 else -limit
         want = wanted(curve, price + model.epsilon * search.move, model)
-        carried.value = now.value * exp(rate * search.move)
+        carried.value = now.value * exp(min(rate * search.move, 400.0))
         carried.slope = rate * carried.value
     return max(-limit, min(search.move, limit))
 
 
-def column_moves(curves, prices, flows, slopes, model, double daring, double stride, int threads):
+def column_moves(
+    curves, prices, flows, slopes, reaches, model, double daring, double stride, int threads
+):
     """The move that would balance each column if the rows' prices stayed as they are."""
     cdef Py_ssize_t j, n = len(prices)
     cdef Model settings = model_of(model)
@@ -405,13 +410,14 @@ def column_moves(curves, prices, flows, slopes, model, double daring, double str
     cdef const double* price = doubles(prices, n)
     cdef const double* flow = doubles(flows, n)
     cdef const double* slope = doubles(slopes, n)
+    cdef const double* reach = doubles(reaches, n)
     result = np.zeros(n)
     cdef double* move = doubles(result, n)
     threads = threads if n >= 1024 else 1
     for j in prange(n, nogil=True, num_threads=threads, schedule="static"):
         if price[j] > -INFINITY:
             move[j] = balance_column(
-                curve + CURVE * j, price[j], Amount(flow[j], slope[j]), &settings, daring
+                curve + CURVE * j, price[j], Amount(flow[j], slope[j]), &settings, daring, reach[j]
             )
             move[j] = max(-stride, min(move[j], stride))
     return result

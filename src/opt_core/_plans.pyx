@@ -73,7 +73,7 @@ cdef double* flows_of(
         law = Law(1 / plan.epsilon, plan.unlimited, plan.row_mass[i], 1, mass, False)
         kernels().weigh(&priced, &law, top, bottom, out)
         memset(worker.space[5], 0, row.n * sizeof(double))
-        kernels().spread(row.n, top, bottom, 1, flows, worker.space[5], NULL, out)
+        kernels().spread(row.n, top, bottom, 1, flows, worker.space[5], NULL, row.room + row.n, out)
     else:
         memset(flows, 0, row.n * sizeof(double))
         if priced.f > -INFINITY:
@@ -151,7 +151,7 @@ cdef void export_block(
 ) noexcept nogil:
     cdef Py_ssize_t i, k
     cdef Row row
-    cdef double values[2]
+    cdef double values[1]
     cdef double* flows
     for i in range(work.lanes.bounds[block], work.lanes.bounds[block + 1]):
         work.lanes.read(i, &worker.reader, &row)

@@ -6,7 +6,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from ._buffers cimport doubles, int32s, int64s
 from ._cpu cimport kernels
-from ._lanes cimport Lanes, Row, borrow, column_of, give_back
+from ._lanes cimport Lanes, Row, along, borrow, column_of, give_back
 from ._passes cimport Pass, Worker
 
 
@@ -101,14 +101,15 @@ cdef void fits_block(
 ) noexcept nogil:
     cdef Py_ssize_t i, k
     cdef Row row
-    cdef double flow, misfits
+    cdef const double* shares
+    cdef double share
+    cdef Py_ssize_t misfits
     for i in range(work.lanes.bounds[block], work.lanes.bounds[block + 1]):
         work.lanes.read(i, &worker.reader, &row)
+        share, shares = down[i], along(&row, across, worker.space[0])
         misfits = work.lanes.columns - row.n
         for k in range(row.n):
-            flow = down[i] * across[column_of(&row, k)]
-            if flow > row.room[k] or (row.cost[k] == INFINITY and flow > 0):
-                misfits += 1
+            misfits += share * shares[k] > (row.room[k] if row.cost[k] < INFINITY else 0)
         work.row_output(0)[i] = misfits
 
 

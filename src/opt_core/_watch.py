@@ -16,7 +16,7 @@ GRACE = 0.5
 
 
 class Stopped(Exception):
-    """A limit was reached. The method that catches this returns what it has."""
+    """A limit or the tolerance was reached. The method that catches this returns what it has."""
 
     def __init__(self, status: Status) -> None:
         self.status = status

@@ -130,7 +130,8 @@ class Ascent:
         self.coupled = False  # whether sweeps draw the sample for a Newton step
         self.draws = 8.0  # lanes for each node in that sample
         self.values = 1  # and numbers for each of its lanes
-        self.radius = 8.0
+        self.radius = 8.0  # of a Newton step
+        self.reach, self.column_gap = np.ones(len(self.g)), np.zeros(len(self.g))
         self.depth: Floats | None = None  # for each column, if far lanes may be left out
         self.box: tuple[Floats, Floats] | None = None  # limits on g
         self.precision = 1e-2
@@ -185,16 +186,21 @@ class Ascent:
             flow, slope = flow + tail, slope + tail
         want, stiffness = _gas.demand_at(columns.curves, self.g, model)
         self.column_slope, self.traffic = slope, np.maximum(flow, want)
+        # A column whose lanes are all full or empty sees no slope, and may have far to go.
+        gap, before = want - flow, self.column_gap
+        stuck = np.abs(gap - before) + slope * self.reach < 0.1 * np.abs(gap)
+        self.reach = np.clip(self.reach * np.where(stuck, 2, 0.25), 1, 1e6)
+        self.column_gap = gap
         daring = 1 / max(1e-9, self.responsive()) if self.manner.bold else 1.0
         moves = _gas.column_moves(
-            columns.curves, self.g, flow, slope, model, daring, stride, self.run.threads
+            columns.curves, self.g, flow, slope, self.reach, model, daring, stride, self.run.threads
         )
         if self.depth is not None:
             self.depth = np.where(moves > SHALLOW / 2, DEEP, SHALLOW)
         state = State(
             model.epsilon,
             Balance(self.f, row_flow, row_slope, row_want - row_flow, row_stiffness),
-            Balance(self.g, flow, slope, want - flow, stiffness),
+            Balance(self.g, flow, slope, gap, stiffness),
             moves,
             output.found,
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import expit
@@ -15,7 +16,7 @@ from .._vectors import add_precisely
 from .._watch import Stopped
 from .ascent import Ascent, Manner, Model, Nodes, State
 from .job import Job, Outcome, appraise, bare, dice
-from .start import Start, begin, warm
+from .start import Start, begin, unregularised, warm
 
 # The Newton step's sample may hold this many lanes for each node, and all of a small problem's.
 SAMPLE_PER_NODE, SMALL_SAMPLE = 16, 2**16
@@ -37,7 +38,8 @@ def _nodes(side: Side, weight: Floats, offset: Floats, stream: int) -> Nodes:
 
 class Gas:
     def __init__(self, job: Job, form: Form, start: Start, balanced: bool) -> None:
-        self.job, self.form, self.start, self.manner = job, form, start, Manner(balanced)
+        self.job, self.form, self.start = job, form, start
+        self.manner = Manner(balanced, bold=True)
         # An unlimited lane's weight depends on its target alone, so that with fixed totals it is
         # absorbed into the prices and the plan is Sinkhorn's.
         weights = form.swap(np.full(form.sources.axis.count, math.inf), form.targets.mass)
@@ -77,7 +79,7 @@ class Gas:
             ascent.draws = min(1e12, max(4.0, ascent.draws * min(1e3 if spare > 4 else 2, spare)))
 
     def iterate(self) -> None:
-        """Runs until `observe` stops it."""
+        """Never returns: `observe` raises `Stopped` at a limit, and on success too."""
         form, start, stages = self.form, self.start, self.start.cooling()
         if prices := warm(self.job, form, start):
             self.restart(prices, start.epsilon)
@@ -86,15 +88,19 @@ class Gas:
                 stages = start.cooling(imbalance)
             else:
                 self.restart((start.f, start.g), stages[0])
-        # Loose stages are quick, but can leave a light node behind, further from its price than
-        # a small epsilon lets it travel. If so, cool again with every stage solved in full.
-        if all(self.cool(e, min(0.2, 2 * e / form.spread), STEPS) for e in stages[:-1]):
+        # Bold steps and loose stages are quick, but can leave a light node behind, further from its
+        # price than a small epsilon lets it travel. If so, cool again with care.
+        if all(self.cool(e, min(0.3, 12 * e / form.spread), STEPS) for e in stages[:-1]):
             self.cool(start.epsilon, 0, STEPS)
-        stages = start.cooling()
+        stages, self.manner = start.cooling(), replace(self.manner, bold=False)
+        self.ascent.manner = self.manner
         if len(stages) > 1:
             self.restart((start.f, start.g), stages[0])
         for epsilon in stages[:-1]:
             self.cool(epsilon, 0, 3 * STEPS)
+        self.cool(start.epsilon, 0, 3 * STEPS)
+        # The last resort. The smaller the epsilon, the nearer these prices are.
+        self.restart(unregularised(self.job, form, start), start.epsilon)
         self.cool(start.epsilon, 0, math.inf)
 
     def cool(self, epsilon: float, residual: float, steps: float) -> bool:
@@ -102,7 +108,10 @@ class Gas:
         goal = max(residual, 0.3 * self.job.tol) * self.form.total
         self.ascent.cool(epsilon)
         state = self.ascent.converge(lambda state: state.imbalance < goal, steps)
-        self.ascent.alternate(state)
+        if state.sample is not None and self.manner.bold:
+            self.ascent.leap(state)
+        else:
+            self.ascent.alternate(state)
         return state.imbalance < goal
 
     def outcome(self, status: Status) -> Outcome:

@@ -14,6 +14,7 @@ from .._vectors import add_precisely
 from .._watch import Watch
 from .exact import Search
 from .job import Job, first_prices, in_play
+from .rounds import Rounds
 
 COOLING = 3.0
 # Costs this many times the spread are big-M values, and cooling does not start from them.
@@ -41,6 +42,21 @@ class Start:
         return [self.epsilon * COOLING**k for k in range(count, -1, -1)]
 
 
+def _search(job: Job) -> Search:
+    """The exact method, within the job's time but not its count of iterations."""
+    watch = Watch(math.inf, None, cancelled=job.watch.cancelled)
+    watch.deadline = job.watch.deadline
+    return Search(replace(job, watch=watch, warm_start=None))
+
+
+def _prices(form: Form, rounds: Rounds) -> tuple[Floats, Floats]:
+    return form.swap(*rounds.form.swap(*rounds.prices()))
+
+
+def _less(precise: tuple[Floats, Floats], offset: Floats) -> tuple[Floats, Floats]:
+    return add_precisely(precise[0], *-offset)[:, 0], add_precisely(precise[1], *offset)[:, 0]
+
+
 def begin(job: Job, form: Form, *, separate: bool) -> Start:
     """Raise `InfeasibleError` unless a plan exists. `separate` allows an offset.
 
@@ -56,21 +72,18 @@ def begin(job: Job, form: Form, *, separate: bool) -> Start:
     distance = 2 * min(1e300, dearest - delivered.min(initial=math.inf) / 2)
     distance = max(form.spread, distance, penalty.max(initial=0))
 
-    watch = Watch(math.inf, None, cancelled=job.watch.cancelled)
-    watch.deadline = job.watch.deadline
-    search = Search(replace(job, watch=watch, warm_start=None))
+    search = _search(job)
     (f, g), offset = first_prices(form), np.zeros(3)
     size = float(np.abs(delivered).max(initial=0))
     if distance > FAR * form.spread:
         rounds = search.run()
-        precise = form.swap(*search.form.swap(*rounds.prices()))
+        precise = _prices(form, rounds)
         flows = rounds.master.split(rounds.master.flows().nodes)
         busy = [flow > 0 for flow in form.swap(*search.form.swap(*flows))]
         if separate and busy[0].any():
             in_use = precise[0][busy[0]]
             offset = in_use[np.argsort(in_use[:, 0], kind="stable")[len(in_use) // 2]]
-        f = add_precisely(precise[0], *-offset)[:, 0]
-        g = add_precisely(precise[1], *offset)[:, 0]
+        f, g = _less(precise, offset)
         distance = form.spread
         size = float(np.abs(np.append(f[busy[0]], g[busy[1]])).max(initial=0))
     elif not evenly_feasible(search.form, job.passes(search.form)):
@@ -78,6 +91,12 @@ def begin(job: Job, form: Form, *, separate: bool) -> Start:
     # Beside large prices, float64 cannot resolve the usual epsilon.
     epsilon = job.epsilon or max(1e-3 * form.spread, 1e-9 * size)
     return Start(in_play(form.rows, f), in_play(form.columns, g), offset, epsilon, distance)
+
+
+def unregularised(job: Job, form: Form, start: Start) -> tuple[Floats, Floats]:
+    """The prices of the linear program, in the terms of `start`."""
+    f, g = _less(_prices(form, _search(job).run()), start.offset)
+    return in_play(form.rows, f), in_play(form.columns, g)
 
 
 def warm(job: Job, form: Form, start: Start) -> tuple[Floats, Floats] | None:

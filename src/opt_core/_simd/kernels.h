@@ -153,12 +153,14 @@ KERNEL void weigh(const oc_priced *row, const oc_law *law, double *top, double *
 }
 
 INLINE ptrdiff_t spread_by(int drawing, ptrdiff_t n, const double *top, const double *bottom,
-                           double s, double *flow, double *slope, oc_lottery draw, double *out) {
+                           double s, double *flow, double *slope, oc_lottery draw,
+                           const double *next, double *out) {
     vec flows = vset(0), slopes = vset(0);
     ptrdiff_t count = 0;
     EACH(n, {
         LANE_AT(s);
         vec rise = vmul(lane, rest);
+        AHEAD(next + j);
         flows = vadd(flows, lane);
         slopes = vadd(slopes, rise);
         ADD_TO(flow, lane);
@@ -176,10 +178,11 @@ INLINE ptrdiff_t spread_by(int drawing, ptrdiff_t n, const double *top, const do
 }
 
 KERNEL ptrdiff_t spread(ptrdiff_t n, const double *top, const double *bottom, double s,
-                        double *flow, double *slope, const oc_lottery *lottery, double *out) {
+                        double *flow, double *slope, const oc_lottery *lottery,
+                        const double *next, double *out) {
     const oc_lottery none = {0, 0, NULL, NULL, NULL};
-    if (lottery) return spread_by(1, n, top, bottom, s, flow, slope, *lottery, out);
-    return spread_by(0, n, top, bottom, s, flow, slope, none, out);
+    if (lottery) return spread_by(1, n, top, bottom, s, flow, slope, *lottery, next, out);
+    return spread_by(0, n, top, bottom, s, flow, slope, none, next, out);
 }
 
 KERNEL void exponents(const oc_priced *given, double inverse_epsilon, double *logs) {

@@ -73,9 +73,11 @@ typedef struct {
     /* The same two totals at another s, with no new exponentials. */
     void (*reweigh)(ptrdiff_t n, const double *top, const double *bottom, double s, double *out);
     /* As reweigh, and adds each lane's flow and derivative to `flow` and `slope`. Returns how
-     * many lanes it drew, if `lottery` is not NULL. */
+     * many lanes it drew, if `lottery` is not NULL. Meanwhile it fetches n numbers from beyond
+     * `next` into the cache, if they exist. */
     ptrdiff_t (*spread)(ptrdiff_t n, const double *top, const double *bottom, double s,
-                        double *flow, double *slope, const oc_lottery *lottery, double *out);
+                        double *flow, double *slope, const oc_lottery *lottery,
+                        const double *next, double *out);
 
     /* logs = -reduced cost / epsilon, and -inf where the lane is closed. */
     void (*exponents)(const oc_priced *row, double inverse_epsilon, double *logs);
