@@ -1,9 +1,6 @@
 """Builds the compiled core. Everything else about the package is in pyproject.toml.
 
-Environment variables:
-    OPT_CORE_OPENMP    1: fail without OpenMP; 0: build serial; unset: use it if it works
-    OPT_CORE_ABI3      1: build for the stable ABI of Python 3.11+; unset: for this Python only
-    OPT_CORE_SANITIZE  1: build with AddressSanitizer and UBSan
+docs/platforms.md lists the OPT_CORE_ switches.
 """
 
 import os

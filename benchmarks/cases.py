@@ -42,9 +42,9 @@ def _ranged(rng: np.random.Generator, cost: Any, share: Any, demand: Any) -> Arg
     }
 
 
-def plane(seed: int, m: int, n: int, metric: str = "sqeuclidean") -> Arguments:
+def plane(seed: int, m: int, n: int) -> Arguments:
     rng = np.random.default_rng(seed)
-    cost = oc.PointCost(rng.random((m, 2)), rng.random((n, 2)), metric)
+    cost = oc.PointCost(rng.random((m, 2)), rng.random((n, 2)))
     return _ranged(rng, cost, rng.random(m), rng.random(n))
 
 

@@ -44,8 +44,8 @@ def describe_class(name, cls):
     if hasattr(cls, "_fields"):
         yield f"{name} unpacks as {', '.join(cls._fields)}"
     for key, value in sorted(members.items()):
-        # Only `solve` builds a Result.
-        special = key in ("__bool__", "__getitem__", "__init__") and cls is not oc.Result
+        special = key in ("__bool__", "__contains__", "__getitem__", "__iter__")
+        special |= key == "__init__" and cls not in (oc.Result, oc.Verification)  # only we build
         if key.startswith("_") and not special:
             continue
         method = inspect.isfunction(value) or isinstance(value, classmethod | staticmethod)

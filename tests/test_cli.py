@@ -189,6 +189,13 @@ def test_the_core_needs_no_extra():
     assert hints == ["tables", "plot", "cli"]
 
 
+def test_a_scheduler_needs_its_extra(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    code, _, err = run(TABLES + " --scheduler tcp://127.0.0.1:1")
+    assert code == 1
+    assert 'pip install ".[dask]"' in err
+
+
 def test_the_commands_in_the_manual(run):
     """Each runs, and prints the lines shown below it, up to any "..."."""
     page = (DOCS / "tables.md").read_text(encoding="utf-8")

@@ -14,6 +14,7 @@ from cases import plane
 
 import opt_core as oc
 from opt_core import _cluster
+from opt_core._laneset import LaneSet
 
 distributed = pytest.importorskip("distributed")
 da = pytest.importorskip("dask.array")
@@ -175,11 +176,10 @@ def test_ctrl_c_cancels_the_work_and_frees_the_workers(client, monkeypatch):
 
     # One pass over these lanes takes far longer than the workers are given to become idle.
     problem = oc.datasets.paper_1d(100)
-    giant = oc.datasets.paper_1d(2)._form.lanes
-    points = type(giant.cost).of(oc.PointCost(np.zeros(10**6), np.zeros(10**6)))
+    giant = LaneSet((10**6, 10**6), oc.PointCost(np.zeros(10**6), np.zeros(10**6))._field())
     after_passes(monkeypatch, client, 2, interrupt)
     with pytest.raises(KeyboardInterrupt), _cluster.Cluster.of(client) as cluster:
-        cluster.runner(type(giant)((10**6, 10**6), points))(oc._survey.survey)
+        cluster.runner(giant)(oc._survey.survey)
     eventually(lambda: not any(client.run(held).values()))
     assert oc.solve(problem, client=client).status == "optimal"
 

@@ -10,7 +10,8 @@ from hypothesis.extra.numpy import arrays
 from reference import DATA, Model, needs_data, textbook
 
 import opt_core as oc
-from opt_core._methods import exact, screen
+from opt_core._form import Form
+from opt_core._methods import screen
 
 SEEDS = st.integers(0, 2**32)
 
@@ -18,7 +19,7 @@ SEEDS = st.integers(0, 2**32)
 def solve_by_screening(problem, **options):
     """Take the path of a large problem, whatever the size."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(exact, "is_small", lambda form: False)
+        patch.setattr(Form, "small", False)
         return oc.solve(problem, **options)
 
 
@@ -119,6 +120,30 @@ def test_warm_starts_reach_the_cold_optimum(shape, change):
     assert oc.verify(changed, warm)
     assert warm.cost == pytest.approx(cold.cost, rel=1e-11)
     assert oc.solve(problem, warm_start=start).iterations == 0
+
+
+@given(SEEDS, st.sampled_from([oc.solve, solve_by_screening]))
+def test_a_warm_start_on_the_same_lanes(seed, solve):
+    """New masses change which of the lanes outside the old band count as full."""
+    arguments, rng = random_arguments(seed, 12), np.random.default_rng(seed)
+    try:
+        problem = oc.Problem(**arguments)
+        start = solve(problem)
+    except (oc.InfeasibleError, oc.InputError):
+        return
+    factor = rng.choice([0, 0.25, 1, 1, 1], problem.shape[1])
+    changes = {"demand": problem.demand * factor, "production_min": 0, "demand_max": None}
+    agrees_with_highs(
+        {name: value for name, value in (arguments | changes).items() if value is not None},
+        lambda _: solve(problem.replace(**changes), warm_start=start),
+    )
+
+
+def test_a_regularised_start_saves_pivots():
+    problem = oc.Problem(**plane(300, 300))
+    cold, warm = oc.solve(problem), oc.solve(problem, warm_start=oc.solve(problem, "gas2"))
+    assert warm.cost == pytest.approx(cold.cost, rel=1e-11)
+    assert warm.iterations < 0.8 * cold.iterations
 
 
 @given(SEEDS)

@@ -111,8 +111,7 @@ def test_ctrl_c_stops_a_solve_and_leaks_nothing(python, method, inside):
     output = python(f"""
         import gc, os, signal, tracemalloc, opt_core as oc
         from cases import plane
-        from opt_core._methods import exact
-        exact.is_small = lambda form: True  # so that the simplex has much to do
+        oc._form.Form.small = True  # so that the simplex has much to do
         def aim(_, frame):
             while frame and frame.f_code.co_name != {inside!r}:
                 frame = frame.f_back

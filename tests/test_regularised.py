@@ -167,14 +167,31 @@ def test_dense_computed_and_sparse_lanes_give_one_answer(method, shape):
         assert other.cost == results[0].cost
 
 
+def optimum_or_error(model, arguments, method):
+    """HiGHS's optimum. Where there is none, the method must raise."""
+    optimum = model.optimum()
+    if optimum is not None and optimum > -np.inf:
+        return optimum
+    with pytest.raises((oc.InfeasibleError, oc.InputError)):
+        oc.solve(oc.Problem(**arguments), method)
+    return None
+
+
+@pytest.mark.parametrize("seed", [68, 101, 138, 163, 176, 201, 229, 268, 398])
+def test_gas_crosses_plateaus(seed):
+    """At a tiny epsilon, many columns here have only full and empty lanes, and far to go."""
+    arguments = random_arguments(seed, 60)
+    problem = oc.Problem(**arguments)
+    result = oc.solve(problem, "gas2", epsilon=1e-6 * problem._form.spread, max_iter=400)
+    assert result.status == "converged"
+    assert result.cost == pytest.approx(Model(**arguments).optimum(), rel=1e-3)
+
+
 @given(st.integers(0, 2**32), st.sampled_from(GAS), st.integers(0, 6), st.sampled_from([4, 20]))
 def test_gas_converges_at_any_epsilon_and_bounds_the_optimum(seed, method, digits, most):
     arguments = random_arguments(seed, most)
     model = Model(**arguments)
-    optimum = model.optimum()
-    if optimum is None or optimum == -np.inf:
-        with pytest.raises((oc.InfeasibleError, oc.InputError)):
-            oc.solve(oc.Problem(**arguments), method)
+    if (optimum := optimum_or_error(model, arguments, method)) is None:
         return
     problem = oc.Problem(**arguments)
     spread = 1e3 * oc.solve(problem, method).epsilon
@@ -193,10 +210,7 @@ def test_gas_converges_at_any_epsilon_and_bounds_the_optimum(seed, method, digit
 def test_ibp_reports_honestly_on_any_problem(method, seed):
     arguments = random_arguments(seed)
     model = Model(**arguments)
-    optimum = model.optimum()
-    if optimum is None or optimum == -np.inf:
-        with pytest.raises((oc.InfeasibleError, oc.InputError)):
-            oc.solve(oc.Problem(**arguments), method)
+    if (optimum := optimum_or_error(model, arguments, method)) is None:
         return
     result = oc.solve(oc.Problem(**arguments), method, epsilon=0.05, tol=1e-4, max_iter=500)
     violation = model.violation(result.plan, result.shortage) / (model.demand.sum() or np.inf)

@@ -46,7 +46,7 @@ def test_a_regularised_plan_shows_its_bound():
 def test_a_stopped_solve_says_so_and_offers_no_prices():
     with pytest.warns(oc.ConvergenceWarning):
         summary = oc.solve(oc.datasets.coal(), "gas2", max_iter=2).summary()
-    assert summary.startswith("Stopped early by the iteration limit")
+    assert summary.startswith("Stopped early by max_iter")
     assert "per unit" not in summary
 
 

@@ -77,7 +77,12 @@ def test_three_ways_in(frames):
 def test_a_regularised_plan_on_computed_costs():
     result = oc.solve(oc.datasets.paper_1d(30), "gas2")
     assert result.to_frames().flows["total_cost"].sum() == pytest.approx(result.transport_cost)
-    assert len(oc.tables.to_frames(result, threshold=1e-3).flows) == (result.plan > 1e-3).sum() > 0
+    assert len(result.to_frames(threshold=1e-3).flows) == (result.plan > 1e-3).sum() > 0
+
+
+def test_frames_know_their_names(frames):
+    assert "flows" in frames
+    assert "lanes" not in frames
 
 
 def test_a_plan_with_no_flow(tmp_path):

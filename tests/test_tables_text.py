@@ -86,8 +86,10 @@ def test_an_unclear_code_page_is_not_guessed(tmp_path):
         read(*write(tmp_path, **renamed("Genève", "cp1252")))
 
 
-def test_known_names_settle_the_code_page_of_the_lanes(tmp_path):
-    files = renamed("Plzeň", "utf-8") | {"lanes": renamed("Plzeň", "cp1250")["lanes"]}
+@pytest.mark.parametrize("separator", [b",", b"|"])
+def test_known_names_settle_the_code_page_of_the_lanes(tmp_path, separator):
+    lanes = renamed("Plzeň", "cp1250")["lanes"].replace(b",", separator)
+    files = renamed("Plzeň", "utf-8") | {"lanes": lanes}
     assert_same(read(*write(tmp_path, **files)), EXPECTED.replace(sources=["Plzeň", "NA", "00123"]))
 
 

@@ -9,8 +9,9 @@ from ._errors import ConvergenceWarning, InfeasibleError, InputError
 from ._machine import show_config
 from ._many import solve_many
 from ._problem import Problem
-from ._result import Result, Status, Step
+from ._result import Result
 from ._solve import solve
+from ._status import Status, Step
 from ._verify import Verification, verify
 
 __version__ = "0.1.0"

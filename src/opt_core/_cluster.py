@@ -64,7 +64,7 @@ class Call:
     kernel: Kernel
     by_row: tuple[Any, ...]
     shared: dict[str, Any]
-    threads: int
+    threads: int = 1  # set for each worker
 
 
 @dataclass(frozen=True)
@@ -221,7 +221,7 @@ class RemoteRunner(Runner):
     cluster: Cluster = field(kw_only=True)
 
     def __call__(self, kernel: Kernel, *by_row: Any, **shared: Any) -> Output:
-        return self.cluster.run(self.lanes, Call(kernel, by_row, shared, 1), self.poll)
+        return self.cluster.run(self.lanes, Call(kernel, by_row, shared), self.poll)
 
 
 class _SinglePasses(Runner):

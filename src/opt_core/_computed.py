@@ -11,10 +11,8 @@ from numpy.typing import ArrayLike
 from ._errors import InputError
 from ._inputs import check_range, read_only, real_array, reject, show
 from ._labels import index_of
+from ._laneset import METRICS, Factors, LaneSet, Points
 from ._lists import Floats
-
-METRICS = ("sqeuclidean", "euclidean", "cityblock", "haversine")  # in the order of simd.h
-EARTH_RADIUS_KM = 6371.0088
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -76,9 +74,10 @@ class PointCost:
 
     def toarray(self) -> Floats:
         """The whole cost matrix."""
-        from ._laneset import LaneSet, Points
+        return LaneSet(self.shape, self._field()).matrix("cost")
 
-        return LaneSet(self.shape, Points.of(self)).matrix("cost")
+    def _field(self) -> Points:
+        return Points.of(self.x, self.y, self.metric, self.scale)
 
     def _reordered(self, rows: Any, columns: Any) -> PointCost:
         return PointCost(self.x[rows], self.y[columns], self.metric, self.scale)
@@ -152,9 +151,10 @@ class Outer:
 
     def toarray(self) -> Floats:
         """The whole matrix of bounds."""
-        from ._laneset import Factors, LaneSet
+        return LaneSet(self.shape, 0.0, high=self._field()).matrix("high")
 
-        return LaneSet(self.shape, 0.0, high=Factors(self.a, self.b)).matrix("high")
+    def _field(self) -> Factors:
+        return Factors(self.a, self.b)
 
     def _reordered(self, rows: Any, columns: Any) -> Outer:
         return Outer(self.a[rows], self.b[columns])

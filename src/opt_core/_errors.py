@@ -45,6 +45,6 @@ class InfeasibleError(ValueError):
 
 
 class ConvergenceWarning(UserWarning):
-    """A limit on iterations or time stopped the solver before it finished."""
+    """A limit on iterations or time, or float64's precision, stopped the solver early."""
 
     __module__ = "opt_core"

@@ -41,6 +41,12 @@ def rounding_tolerance(masses: list[Floats], float32: bool) -> float:
     return FLOAT32_TOLERANCE if float32 else TOLERANCE
 
 
+def cost_scale(cost: float, turnover: float) -> float:
+    """The size of a cost. Where gains and costs of total size `turnover` cancel, its own digits
+    mean nothing."""
+    return max(abs(cost), 1e-4 * turnover)
+
+
 @dataclass(frozen=True)
 class Side:
     """The sources or the targets."""
@@ -132,6 +138,14 @@ class Form:
             live, network.dearest, network.sample, self.sources.unit, self.targets.penalty
         )
 
+    @property
+    def default_epsilon(self) -> float:
+        return 1e-3 * self.spread
+
+    def relative_gap(self, cost: float, turnover: float, excess: float) -> float:
+        """`excess` relative to the cost, or to what could be paid if nothing is."""
+        return excess / (cost_scale(cost, turnover) or self.spread * self.total)
+
     @cached_property
     def allowed_violation(self) -> float:
         """The summed violation up to which a plan counts as feasible."""
@@ -151,6 +165,16 @@ class Form:
     def limited(self) -> bool:
         """Whether the limit of any lane can bind."""
         return bool(self.network.narrowest < min(self.sources.mass.max(), self.targets.mass.max()))
+
+    @property
+    def small(self) -> bool:
+        """Whether the simplex alone is quicker than screening first.
+
+        It needs a few pivots for each lane that ends up in use. Without limits those are as few
+        as the nodes; with them they can be most lanes.
+        """
+        lanes = self.network.lanes
+        return lanes.size <= 2**12 if self.limited else sum(lanes.shape) <= 1500
 
     @cached_property
     def fixed_cost(self) -> float:

@@ -12,6 +12,7 @@ from ._errors import InputError
 from ._lists import Floats, Mask
 from ._machine import require_memory
 
+LISTED = 5  # names in a message
 SMALLER_INPUT = "Use oc.PointCost and oc.Outer, which are never stored, or sparse lanes."
 
 Array = TypeVar("Array", bound="np.ndarray[Any, Any]")
@@ -28,18 +29,25 @@ class Axis:
     def describe(self, index: int) -> str:
         return f"{self.noun} {index if self.names is None else repr(self.names[index])}"
 
-    def list(self, indices: Sequence[int], most: int = 5) -> str:
+    def list(self, indices: Sequence[int]) -> str:
         """For example "Lyon and Nice", or "targets 0, 1, 2, 3, 4 and 7 more"."""
         named = self.names is not None and all(isinstance(self.names[k], str) for k in indices)
-        words = [str(k if self.names is None else self.names[k]) for k in indices[:most]]
-        if len(indices) > most:
-            words.append(f"{len(indices) - most:,} more")
+        words = [str(k if self.names is None else self.names[k]) for k in indices[:LISTED]]
+        if len(indices) > LISTED:
+            words.append(f"{len(indices) - LISTED:,} more")
         text = " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
         return text if named else f"{self.noun}{'s' * (len(indices) > 1)} {text}"
 
 
 def show(number: float) -> str:
     return "NaN" if np.isnan(number) else f"{number:.15g}"
+
+
+def check_type(name: str, value: object, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise InputError(
+            f"{name} is a {type(value).__name__}, but it must be an oc.{kind.__name__}"
+        )
 
 
 def is_lazy(value: Any) -> bool:

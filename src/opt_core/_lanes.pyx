@@ -1,4 +1,4 @@
-"""The one place that knows whether a row of lanes is stored, listed or computed."""
+"""Hands a pass one row of lanes at a time, whether they are stored, listed or computed."""
 
 from libc.math cimport INFINITY
 from libc.string cimport memcpy

@@ -9,12 +9,13 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from ._computed import EARTH_RADIUS_KM, METRICS, PointCost
 from ._inputs import SMALLER_INPUT, is_lazy
 from ._lanes import Lanes, paired_distances
 from ._lists import Columns, Floats, Ints, LaneList, Mask
 from ._machine import require_memory
 
+METRICS = ("sqeuclidean", "euclidean", "cityblock", "haversine")  # in the order of simd.h
+EARTH_RADIUS_KM = 6371.0088
 SMALLEST_BLOCK = 2**14  # lanes; fewer are not worth a thread's wake-up
 PART = 2**24  # lanes for each thread between two chances to stop
 
@@ -44,11 +45,10 @@ class Points:
     scale: float
 
     @classmethod
-    def of(cls, cost: PointCost) -> Points:
-        x, y, scale = cost.x, cost.y, cost.scale
-        if cost.metric == "haversine":
+    def of(cls, x: Floats, y: Floats, metric: str, scale: float) -> Points:
+        if metric == "haversine":
             x, y, scale = _on_unit_sphere(x), _on_unit_sphere(y), scale * EARTH_RADIUS_KM
-        return cls(x, np.ascontiguousarray(y.T), METRICS.index(cost.metric), scale)
+        return cls(x, np.ascontiguousarray(y.T), METRICS.index(metric), scale)
 
     def __getitem__(self, rows: slice) -> Points:
         return Points(self.down[rows], self.across, self.metric, self.scale)

@@ -32,7 +32,9 @@ from ._machine import usable_cores
 from ._options import Options
 from ._problem import Problem
 from ._result import Result
-from ._solve import FINISHED, run, stop_message
+from ._solve import run, stop_message
+from ._status import FINISHED
+from ._watch import never
 
 # A result as it comes back from a worker: without its problem, which the caller has.
 Answer: TypeAlias = "dict[str, Any] | InfeasibleError"
@@ -145,7 +147,7 @@ def _answers(
 class Work:
     problems: list[Problem]
     options: Options
-    cancelled: Callable[[], bool] = bool
+    cancelled: Callable[[], bool] = never
 
     def solve(self, batch: Iterable[int]) -> list[Answer]:
         answers: list[Answer] = []

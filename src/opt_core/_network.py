@@ -15,7 +15,7 @@ from ._cluster import default_runner
 from ._computed import Outer, PointCost
 from ._errors import InputError
 from ._inputs import Axis, check_range, read_only, real_array, real_matrix, show
-from ._laneset import Factors, Field, LaneSet, Points, entries
+from ._laneset import Field, LaneSet, entries
 from ._lists import Floats
 
 BOUND_DEFAULTS = {"lane_min": 0.0, "lane_max": math.inf}
@@ -76,8 +76,8 @@ def _listed(matrix: Any) -> LaneSet:
     return LaneSet(matrix.shape, matrix.data, indptr=indptr, indices=indices)
 
 
-def _field(bound: Any) -> Any:
-    return Factors(bound.a, bound.b) if isinstance(bound, Outer) else bound
+def _field(given: Any) -> Any:
+    return given._field() if isinstance(given, PointCost | Outer) else given
 
 
 def _on_listed_lanes(name: str, bound: Any, lanes: LaneSet) -> Field:
@@ -105,8 +105,7 @@ def lane_set(cost: Any, lane_min: Any, lane_max: Any) -> LaneSet:
         low = _on_listed_lanes("lane_min", lane_min, lanes)
         high = _on_listed_lanes("lane_max", lane_max, lanes)
         return LaneSet(lanes.shape, lanes.cost, low, high, lanes.indptr, lanes.indices)
-    low, high = _field(lane_min), _field(lane_max)
-    return LaneSet(cost.shape, Points.of(cost) if isinstance(cost, PointCost) else cost, low, high)
+    return LaneSet(cost.shape, _field(cost), _field(lane_min), _field(lane_max))
 
 
 @dataclass(frozen=True)

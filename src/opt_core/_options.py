@@ -11,6 +11,7 @@ import numpy as np
 
 from ._errors import InputError
 from ._form import TOLERANCE
+from ._inputs import check_type
 from ._problem import Problem
 from ._result import Result
 
@@ -57,15 +58,14 @@ class Options:
             )
         if method == "exact" and self.tol is not None and self.tol < TOLERANCE:
             raise InputError(f'tol is {self.tol!r}, but method="exact" proves its plan to 1e-9')
-        if start is not None and not isinstance(start, Result):
-            raise InputError(f"warm_start is a {type(start).__name__}, but it must be a Result")
+        if start is not None:
+            check_type("warm_start", start, Result)
         if start is not None and method == "ibp":
             raise InputError('method="ibp" cannot take a warm_start: its plan depends on its start')
 
     def check(self, problem: Problem, name: str = "problem") -> None:
         """Whether these options suit a problem."""
-        if not isinstance(problem, Problem):
-            raise InputError(f"{name} is a {type(problem).__name__}, but it must be an oc.Problem")
+        check_type(name, problem, Problem)
         if self.epsilon is not None and self.epsilon < 1e-14 * problem._form.spread:
             raise InputError(
                 f"epsilon is {self.epsilon!r}, which float64 cannot resolve beside costs that "

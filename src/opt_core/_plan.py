@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _plans
+from . import _flows
 from ._laneset import LaneSet
 from ._lists import Floats, LaneList
 from ._machine import require_memory, thread_count
@@ -61,7 +61,7 @@ class Plan:
         except MemoryError:
             size = f"{8e-9 * m * n:,.1f} GB"
             raise MemoryError(f"A dense plan of {m:,} x {n:,} needs {size}. {advice}") from None
-        Runner(lanes, thread_count())(_plans.export, self, matrix)
+        Runner(lanes, thread_count())(_flows.export, self, matrix)
         return matrix
 
     def above(self, lanes: LaneSet, threshold: float) -> LaneList:
@@ -74,7 +74,7 @@ class Plan:
         threads = thread_count()
         for piece in lanes.parts(threads):
             rows = piece.rows
-            output = _plans.export(piece.compiled(), threads, self[rows], None, threshold=threshold)
+            output = _flows.export(piece.compiled(), threads, self[rows], None, threshold=threshold)
             parts.append(output.lanes)
             # Judge by the rows so far, to fail before memory is full.
             expected = sum(p.size for p in parts) * lanes.shape[0] / max(1, rows.stop)

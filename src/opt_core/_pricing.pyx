@@ -44,6 +44,7 @@ cdef struct Pricing:
 cdef inline bint is_full(
     const Pricing* job, Py_ssize_t i, const Row* row, Py_ssize_t k
 ) noexcept nogil:
+    """The proof needs the `misplaced` kernel and `_plan.Rule.VERTEX` to agree with this."""
     return (
         job.limited
         and row.cost[k] < job.f0[i] + job.g0[column_of(row, k)]

@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 
 from ._computed import Outer, PointCost
 from ._errors import InputError
-from ._feasibility import standard_form
 from ._form import Form, rounding_tolerance
 from ._inputs import Axis, names_of, node_values, read_only, reject, show
 from ._labels import BY_LANE, BY_SOURCE, BY_TARGET, align
 from ._lists import Floats
 from ._network import Network, lane_set, read_bound, read_cost
+from ._standardise import standard_form
 
 if TYPE_CHECKING:
     from scipy.sparse import sparray, spmatrix
@@ -256,19 +256,18 @@ class Problem:
         ... )
         Problem(2 sources, 1 targets, 2 lanes)
         """
-        from .tables import read_problem
+        from .tables._options import Options
+        from .tables._read import read_tables
 
-        return read_problem(
-            sources,
-            targets,
-            lanes,
-            columns=columns,
+        options = Options(
+            columns={} if columns is None else columns,
             cost_per_km=cost_per_km,
             shortage_cost=shortage_cost,
             encoding=encoding,
             decimal=decimal,
             skip_unknown=skip_unknown,
         )
+        return read_tables(sources, targets, lanes, options).problem
 
 
 def _may_be_rounded(single: Floats) -> bool:

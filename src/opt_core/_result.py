@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numbers
 from dataclasses import dataclass, field, fields
-from enum import StrEnum
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,32 +15,11 @@ from ._inputs import read_only
 from ._lists import Floats
 from ._plan import Plan
 from ._problem import Problem, check_format
+from ._status import Status, Step
 from ._summary import as_html, as_text
 
 if TYPE_CHECKING:
     from .tables import Frames
-
-
-class Status(StrEnum):
-    """How a solve ended."""
-
-    __module__ = "opt_core"
-
-    OPTIMAL = "optimal"
-    CONVERGED = "converged"
-    ITERATION_LIMIT = "iteration_limit"
-    TIME_LIMIT = "time_limit"
-
-
-class Step(NamedTuple):
-    """One entry of `Result.history`."""
-
-    iteration: int
-    residual: float
-    epsilon: float | None
-
-
-Step.__module__ = "opt_core"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -52,8 +30,8 @@ class Result:
     ----------
     problem : Problem
     status : Status
-        ``optimal`` (proved), ``converged`` (regularised, within ``tol``), ``iteration_limit``
-        or ``time_limit``.
+        ``optimal`` (proved), ``converged`` (regularised, within ``tol``), ``time_limit`` or
+        ``iteration_limit``, which also stands for iterations that can gain nothing in float64.
     cost : float
         ``transport_cost + production_cost + shortage_cost``, with no regularisation term.
     production : ndarray of shape (m,)
@@ -140,11 +118,14 @@ class Result:
         lanes = self._plan.above(self.problem._form.lanes, float(threshold))
         return sp.csr_array((lanes.values[0], lanes.columns, lanes.indptr), self.problem.shape)
 
-    def to_frames(self) -> Frames:
-        """The flows, sources and targets as DataFrames; needs the ``tables`` extra."""
-        from .tables import to_frames
+    def to_frames(self, *, threshold: float = 0.0) -> Frames:
+        """The flows, sources and targets as DataFrames; needs the ``tables`` extra.
 
-        return to_frames(self)
+        Only flows above ``threshold`` are listed: a regularised plan has a little on most lanes.
+        """
+        from .tables._frames import to_frames
+
+        return to_frames(self, threshold)
 
     def summary(self) -> str:
         """A few lines for a planner: the cost, the bounds that bind and the largest prices."""

@@ -19,13 +19,11 @@ from ._methods import exact, gas, ibp
 from ._methods.job import Job, Outcome
 from ._options import Method, Options
 from ._problem import Problem
-from ._result import Result, Status
+from ._result import Result
 from ._runner import Runner
+from ._status import FINISHED, Status
 from ._vectors import add_precisely
-from ._verify import relative_gap
-from ._watch import Watch
-
-FINISHED = (Status.OPTIMAL, Status.CONVERGED)
+from ._watch import Watch, never
 
 # Each method, and its default limit on iterations.
 METHODS: dict[str, tuple[Callable[[Job], Outcome], float]] = {
@@ -62,7 +60,8 @@ def solve(
         The regularisation, in the units of ``cost``; by default 1e-3 of the spread of the costs.
         Not for ``exact``.
     tol : float, optional
-        A bound on ``result.residual``; by default 1e-6. ``exact`` always meets 1e-9.
+        A bound on ``result.residual``; by default 1e-6. ``exact`` meets 1e-9, unless the
+        masses are float32.
     max_iter : int, optional
         A limit on pivots for ``exact`` (by default none), or on passes over the lanes (10,000
         for GAS and 100,000 for IBP).
@@ -89,7 +88,7 @@ def solve(
     Warns
     -----
     ConvergenceWarning
-        If ``max_iter`` or ``time_limit`` stops the solve.
+        If ``max_iter`` or ``time_limit`` stops the solve, or float64 cannot reach ``tol``.
 
     Examples
     --------
@@ -129,7 +128,7 @@ def run(
     problem: Problem,
     options: Options,
     runner: Callable[[LaneSet], Runner] | None = None,
-    cancelled: Callable[[], bool] = bool,
+    cancelled: Callable[[], bool] = never,
 ) -> Result:
     """`solve`, with checked options and no warning."""
     method, form = options.method, problem._form
@@ -176,7 +175,7 @@ def _result(problem: Problem, method: str, job: Job, outcome: Outcome) -> Result
         precise = add_precisely(np.column_stack([f, f_tail]), sources.unit)
         source_prices, tails = precise[:, 0].copy(), np.vstack([precise[:, 1:], g_tail])
     residual = (sources.violation(sent) + targets.violation(received, shortage)) / form.total
-    gap = relative_gap(form, cost, turnover, cost - bound)
+    gap = form.relative_gap(cost, turnover, cost - bound)
     # A status is a promise about these very numbers. At the edge of float64 they can miss it.
     missed = outcome.status == Status.CONVERGED and not residual <= job.tol
     if outcome.status == Status.OPTIMAL:
@@ -197,7 +196,7 @@ def _result(problem: Problem, method: str, job: Job, outcome: Outcome) -> Result
         iterations=job.watch.iterations,
         history=tuple(job.watch.history),
         method=method,
-        epsilon=None if method == "exact" else outcome.plan.epsilon or 1e-3 * form.spread,
+        epsilon=None if method == "exact" else outcome.plan.epsilon or form.default_epsilon,
         _plan=outcome.plan.T if form.flipped else outcome.plan,
         _price_tails=tails,
         _basis=None if outcome.basis is None else np.vstack(form.swap(*outcome.basis)),

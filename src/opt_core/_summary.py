@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._status import FINISHED
+
 if TYPE_CHECKING:
     from ._result import Result
 
@@ -18,7 +20,7 @@ SHOWN = 3  # names in a line
 ENDINGS = {
     "optimal": "Optimal plan, proved",
     "converged": "Regularised plan, converged",
-    "iteration_limit": "Stopped early by the iteration limit; the plan may break constraints",
+    "iteration_limit": "Stopped early by max_iter or by rounding; the plan may break constraints",
     "time_limit": "Stopped early by the time limit; the plan may break constraints",
 }
 
@@ -110,7 +112,7 @@ def _lines(result: Result) -> list[tuple[str, str]]:
         worst = _largest(result.shortage, short, problem.targets, "target")
         total = f"{figure(result.shortage.sum())} at {_count(int(short.sum()), 'target')}"
         lines.append(("Shortage", f"{total}: {worst}"))
-    if result.status in ("optimal", "converged"):  # before that, prices mean little
+    if result.status in FINISHED:  # before that, prices mean little
         lines += _prices(result, bounds)
     return lines
 

@@ -80,7 +80,7 @@ cdef inline void relist(Tree* tree, int32_t v) noexcept nogil:
 cdef inline int32_t shift(Tree* tree, int32_t top, double amount) noexcept nogil:
     """Add to the potentials of the listed nodes from `top` down. Returns how many they are,
     and leaves them in the queue, parents first."""
-    cdef int32_t v, head = 0, tail = 0
+    cdef int32_t v, head, tail
     cdef int32_t* queue = tree.queue
     cdef const Links* links = tree.links
     cdef double* potentials = tree.potentials

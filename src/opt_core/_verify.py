@@ -1,4 +1,4 @@
-"""Checks a result against a problem, lane by lane, in NumPy and apart from the solvers."""
+"""Checks a result against a problem, lane by lane, without the simplex or its pricing."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from ._errors import InputError
 from ._form import TOLERANCE, Form, Side
+from ._inputs import check_type
 from ._laneset import LaneSet
 from ._lists import Floats, Ints
 from ._problem import Problem
@@ -44,12 +45,6 @@ class Verification:
         return self.optimal
 
 
-def relative_gap(form: Form, cost: float, turnover: float, excess: float) -> float:
-    """`excess` relative to the cost. Where gains and costs of total size `turnover` cancel, or
-    nothing is paid at all, the cost's own digits mean nothing and a scale stands in for it."""
-    return excess / (max(abs(cost), 1e-4 * turnover) or form.spread * form.total)
-
-
 def verify(problem: Problem, result: Result) -> Verification:
     """Check over all lanes that a result's plan is feasible and that its prices prove it optimal.
 
@@ -64,9 +59,8 @@ def verify(problem: Problem, result: Result) -> Verification:
     >>> bool(oc.verify(problem, oc.solve(problem, method="gas2")))
     False
     """
-    for name, value, kind in (("problem", problem, Problem), ("result", result, Result)):
-        if not isinstance(value, kind):
-            raise InputError(f"{name} is a {type(value).__name__}, not an oc.{kind.__name__}")
+    check_type("problem", problem, Problem)
+    check_type("result", result, Result)
     if result.problem.shape != problem.shape:
         raise InputError(
             f"result is for shape {result.problem.shape}, but the problem has shape {problem.shape}"
@@ -101,7 +95,7 @@ def verify(problem: Problem, result: Result) -> Verification:
     slackness += _node_slackness(targets, result.target_prices, received, shortage)
 
     misstated = max(0.0, abs(cost - result.cost) - 1e-13 * turnover)
-    gap = float(relative_gap(form, cost, turnover, slackness + misstated))
+    gap = float(form.relative_gap(cost, turnover, slackness + misstated))
     feasible = violation <= form.allowed_violation
     return Verification(bool(feasible and gap <= TOLERANCE), float(violation / form.total), gap)
 

@@ -8,11 +8,15 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError
 from typing import Any
 
-from ._result import Status, Step
+from ._status import Status, Step
 
 # A stopped solve measures its plan in one more pass, which may end this many seconds late. If
 # passes take longer, the iterations stop that much earlier.
 GRACE = 0.5
+
+
+def never() -> bool:
+    return False
 
 
 class Stopped(Exception):
@@ -28,7 +32,7 @@ class Watch:
         max_iter: float,
         time_limit: float | None,
         title: str | None = None,
-        cancelled: Callable[[], bool] = bool,
+        cancelled: Callable[[], bool] = never,
     ) -> None:
         """A `title` asks for a bar. `cancelled` stands in for Ctrl-C off the main thread."""
         self.cancelled = cancelled

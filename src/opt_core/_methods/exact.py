@@ -12,22 +12,11 @@ from .._laneset import entries
 from .._lists import Floats, Ints, LaneList
 from .._result import Result
 from .._watch import Stopped
-from .job import Job, Outcome, appraise, bare, in_play
+from .appraise import appraise, bare
+from .job import Job, Outcome, in_play
 from .master import ABSENT, BASIC, FULL
 from .rounds import Rounds
 from .screen import Band, Screen, response
-
-
-def is_small(form: Form) -> bool:
-    """Whether the simplex alone is quicker than screening first.
-
-    It needs a few pivots for each lane that ends up in use. Without limits those are as few as
-    the nodes; with them they can be most lanes.
-    """
-    m, n = form.lanes.shape
-    if form.limited:
-        return form.lanes.size <= 2**12
-    return m + n <= 1500
 
 
 def no_band(job: Job, form: Form) -> Band:
@@ -73,14 +62,6 @@ def _look_up(job: Job, form: Form, lanes: LaneList) -> LaneList:
     return lanes if usable.all() else lanes.where(usable)
 
 
-def _outside(form: Form, start: Result, old: LaneList) -> Floats:
-    """Each node's flow in an earlier plan, less that on its band."""
-    sides = start.production - form.sources.forced, start.delivered - form.targets.forced
-    ends = np.concatenate([old.rows, old.columns + form.lanes.shape[0]])
-    total: Floats = np.concatenate(form.swap(*sides))
-    return total - np.bincount(ends, np.tile(old.values[0], 2), len(total))
-
-
 def from_basis(job: Job, form: Form, start: Result) -> Rounds:
     """Go on from the band and the basis of an earlier solve."""
     plan, basis = start._plan.T if form.flipped else start._plan, start._basis
@@ -104,11 +85,7 @@ def from_basis(job: Job, form: Form, start: Result) -> Rounds:
     states = np.concatenate(form.swap(basis[:m], basis[m:]))[master.nodes, master.kinds]
     master.add_stretches(np.where(states == ABSENT, master.margins() < 0, states == FULL))
     master.add_lanes(lanes, lane_states == FULL)
-    same = rounds.limited and start.problem._form.network is form.network
-    rounds.start(
-        (np.concatenate([states, lane_states]) == BASIC).nonzero()[0],
-        _outside(form, start, old) if same else None,
-    )
+    rounds.start((np.concatenate([states, lane_states]) == BASIC).nonzero()[0])
     return rounds
 
 
@@ -122,7 +99,7 @@ class Search:
 
     def run(self, *, until_feasible: bool = False) -> Rounds:
         job, form, start = self.job, self.form, self.job.warm_start
-        small = is_small(form) or form.volume == 0
+        small = form.small or form.volume == 0
         job.watch.check_clock()
         if start is not None and start._basis is not None:
             self.rounds = rounds = from_basis(job, form, start)

@@ -11,11 +11,13 @@ from scipy.special import expit
 from .._form import Form, Side
 from .._lists import Floats
 from .._plan import Plan, Rule
-from .._result import Status
+from .._status import Status
 from .._vectors import add_precisely
 from .._watch import Stopped
+from .appraise import appraise, bare
 from .ascent import Ascent, Manner, Model, Nodes, State
-from .job import Job, Outcome, appraise, bare, dice
+from .dice import dice
+from .job import Job, Outcome
 from .start import Start, begin, unregularised, warm
 
 # The Newton step's sample may hold this many lanes for each node, and all of a small problem's.

@@ -17,9 +17,10 @@ from .._form import Form
 from .._lists import Floats, LaneList
 from .._machine import require_memory
 from .._plan import Plan, Rule
-from .._result import Status
+from .._status import Status
 from .._watch import Stopped
-from .job import Job, Outcome, appraise, bare, in_play
+from .appraise import appraise, bare
+from .job import Job, Outcome, in_play
 from .start import begin, warm
 
 # Dykstra's rounds at one epsilon on the way down, at most.

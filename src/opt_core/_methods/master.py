@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._form import Form
+from .. import _standardise
+from .._form import Form, cost_scale
 from .._lists import Floats, Ints, LaneList, Mask
 from .._simplex import Simplex
 from .._watch import Watch
@@ -20,7 +21,7 @@ EMPTY, BASIC, FULL, ABSENT = 1.0, 0.0, -1.0, 2.0
 # Between two looks at the clock and at Ctrl-C: a few hundredths of a second.
 WORK = 2**23
 # Stranded flow below this share of the masses around it is their rounding.
-NOISE = 2e-14
+NOISE = 2 * _standardise.NOISE
 
 
 class Stranded(NamedTuple):
@@ -142,7 +143,7 @@ class Master:
             short = self.shortage(flows)
             cost += (form.targets.penalty[short > 0] * short[short > 0]).sum()
         turnover = flows.turnover + np.abs(produced).sum()
-        typical = min(max(abs(cost), 1e-4 * turnover) / (form.volume or 1.0), form.spread)
+        typical = min(cost_scale(cost, turnover) / (form.volume or 1.0), form.spread)
         return float(max(1e-12 * typical, 1e-15 * np.abs(self.simplex.prices[:, 2]).max()))
 
     def split(self, by_node: Floats) -> tuple[Floats, Floats]:
@@ -170,10 +171,14 @@ class Master:
         """f and g, in three parts each."""
         return -self.simplex.prices[: self.m], self.simplex.prices[self.m : -1]
 
-    def lane_flows(self, flows: Flows) -> LaneList:
+    def lane_flows(self, flows: Flows, *, with_empty: bool) -> LaneList:
         """The listed lanes, with their flow and their place in the basis."""
-        arcs = self.listed.values[0].astype(np.int64)
-        return self.listed.holding(flows.arcs[arcs], self.simplex.state[arcs])
+        lanes, state = self.listed, self.simplex.state
+        arcs = lanes.values[0].astype(np.int64)
+        if not with_empty:
+            used = state[arcs] != EMPTY
+            lanes, arcs = lanes.holding().where(used), arcs[used]
+        return lanes.holding(flows.arcs[arcs], state[arcs])
 
     def stretch_states(self) -> tuple[Floats, Floats]:
         states = np.full((self.m + self.n, 2), ABSENT)

@@ -18,9 +18,11 @@ from .._feasibility import proof, shortfall
 from .._form import Form
 from .._lists import Floats, Ints, LaneList
 from .._plan import Plan, Rule
-from .._result import Status
+from .._status import Status
 from .._vectors import add_precisely
-from .job import Job, Outcome, appraise, dice, in_play, price_idle_nodes
+from .appraise import appraise, price_idle_nodes
+from .dice import dice
+from .job import Job, Outcome, in_play
 from .master import BASIC, Flows, Master, Stranded
 
 
@@ -46,12 +48,8 @@ class Rounds:
         self.trust = 64 * error  # how far that may grow before all lanes are priced again
         self.keep = 16  # lanes that one row may add in a round
 
-    def start(self, candidates: Ints, outside: Floats | None = None) -> None:
-        """A guess at each node's flow `outside` the band saves a pass. The last tree is built
-        from the sums of a pass in any case."""
-        if outside is not None:
-            self.master.outside = outside
-        elif self.limited:
+    def start(self, candidates: Ints) -> None:
+        if self.limited:
             self.price(keep=0)
         self.master.build(candidates)
 
@@ -178,7 +176,8 @@ class Rounds:
 
     def plan(self, flows: Flows) -> Plan:
         unbounded = np.full(self.master.n, math.inf)
-        listed = self.master.lane_flows(flows)
+        # A warm start finds a small problem's band again at once, so its result need not hold it.
+        listed = self.master.lane_flows(flows, with_empty=self.limited or not self.form.small)
         return Plan(Rule.VERTEX, *self.reference, self.form.rows.mass, unbounded, listed=listed)
 
     def unfinished(self, status: Status) -> Outcome:

@@ -26,7 +26,9 @@ from .._plan import Plan, Rule
 from .._runner import Runner
 from .._ties import fit_prices, round_flows
 from .ascent import DEEP, Ascent, Manner, Model, Nodes, State
-from .job import Job, dice, first_prices, in_play
+from .dice import dice
+from .job import Job, first_prices, in_play
+from .sample import by_likeness, copies_of
 
 # A lane is listed for sure if it has 1 / SHARE of a node's responsive flow, and else by chance.
 SHARE = 200
@@ -69,21 +71,6 @@ def first_epsilon(form: Form) -> float:
     above = above[(above > 1e-12 * form.spread) & (above < form.spread)]
     typical = float(np.median(above)) if len(above) > 32 else 0.0
     return min(form.spread / 32, typical or math.inf)
-
-
-def by_likeness(lanes: LaneSet) -> Ints:
-    """The rows, in an order that keeps those with like costs together.
-
-    The costs to four columns place each row in a grid of 32³ cells, which a Z-order curve visits.
-    """
-    m, n = lanes.shape
-    marks, some = (dice(4, 6) * n).astype(np.int64), (dice(31 * 8, 7) * m).astype(np.int64)
-    costs = np.minimum(lanes.costs_at(np.tile(np.arange(m), 4), marks.repeat(m)), 1e300)
-    woven = np.array([int(f"{cell:b}", 8) for cell in range(32)], np.uint16)
-    code = np.zeros(m, np.uint16)
-    for axis, place in enumerate(costs[m:].reshape(3, m) - costs[:m]):
-        code |= woven[np.sort(place[some])[4::8].searchsorted(place)] << axis
-    return np.argsort(code, kind="stable")
 
 
 class Screen:
@@ -155,8 +142,7 @@ class Screen:
         """Cool on all lanes until those that respond fit in the list, or prove to be tied.
         Returns a sweep that drew them, and which of the two it was."""
         ascent, form, step = self.ascent, self.form, 3.0
-        if form.lanes.indptr is None:
-            self.thin(4 * VOICES * len(ascent.g) / form.lanes.size)
+        self.thin(4 * VOICES * len(ascent.g) / form.lanes.size)
         ascent.balance_totals(1e-6 * form.volume)
         for _ in range(60):
             prices = ascent.f, ascent.g
@@ -248,21 +234,13 @@ class Screen:
         return by_likeness(self.form.lanes)
 
     def thin(self, fraction: float) -> None:
-        """Let a sample of the rows stand for all, with heavy rows the likeliest."""
-        ascent, mass = self.ascent, self.rows.mass
-        self.fraction, ascent.rows, ascent.copies = 1.0, self.rows, np.ones(len(mass))
-        if fraction > 0.5:
-            return
-        # Equal steps along the order miss no group of like rows, as pure chance would.
-        chance, chosen = np.minimum(1, mass * (fraction / mass.mean())), np.zeros(len(mass), bool)
-        chosen[self.order] = np.diff(np.floor(0.5 + chance[self.order].cumsum()), prepend=0)
-        if chosen.any():
-            copies = np.divide(1, chance, out=0 * chance, where=chosen)
-            copies *= mass.sum() / (copies * mass).sum()
-            curves = self.rows.curves.copy()
-            curves[:, [0, 1, 3]] *= copies[:, None]
-            self.fraction, ascent.copies = fraction, copies
-            ascent.rows = replace(self.rows, curves=curves)
+        """Sweep a sample of the rows from now on, unless that would save too little."""
+        ascent, rows = self.ascent, self.rows
+        self.fraction, ascent.rows, ascent.copies = 1.0, rows, np.ones(len(rows.mass))
+        if fraction <= 0.5:
+            self.fraction, ascent.copies = fraction, copies_of(rows.mass, self.order, fraction)
+            ascent.rows = replace(rows, curves=rows.curves.copy())
+            ascent.rows.curves[:, [0, 1, 3]] *= ascent.copies[:, None]
 
     def is_near(self, state: State) -> bool:
         """Whether the columns are close to balance one by one, and as groups too."""

@@ -89,7 +89,7 @@ def begin(job: Job, form: Form, *, separate: bool) -> Start:
     elif not evenly_feasible(search.form, job.passes(search.form)):
         search.run(until_feasible=True)
     # Beside large prices, float64 cannot resolve the usual epsilon.
-    epsilon = job.epsilon or max(1e-3 * form.spread, 1e-9 * size)
+    epsilon = job.epsilon or max(form.default_epsilon, 1e-9 * size)
     return Start(in_play(form.rows, f), in_play(form.columns, g), offset, epsilon, distance)
 
 

@@ -131,18 +131,18 @@ INLINE void weigh_by(int clip, oc_priced row, oc_law law, double *top, double *b
     });
 }
 
-/* Two short loops over a stretch that stays in the first cache beat one long chain of
+/* Two short loops over a tile that stays in the first cache beat one long chain of
  * dependent instructions. */
 KERNEL void weigh(const oc_priced *row, const oc_law *law, double *top, double *bottom,
                   double *out) {
-    const ptrdiff_t stretch = 512;
+    const ptrdiff_t tile = 512;
     ptrdiff_t j;
     out[0] = out[1] = 0;
-    for (j = 0; j < row->n; j += stretch) {
+    for (j = 0; j < row->n; j += tile) {
         oc_priced part = {row->n - j, row->cost + j, row->room + j, row->g + j, row->f};
         oc_law moved = *law;
         double sums[2];
-        if (part.n > stretch) part.n = stretch;
+        if (part.n > tile) part.n = tile;
         moved.column_mass += j;
         if (law->clip) weigh_by(1, part, moved, top + j, bottom + j);
         else weigh_by(0, part, moved, top + j, bottom + j);

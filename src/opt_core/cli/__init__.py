@@ -19,6 +19,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         _require("cli", "The opt-core command")
         if getattr(arguments, "plot", None):
             _require("plot", "--plot")
+        if getattr(arguments, "scheduler", None) is not None:
+            _require("dask", "--scheduler")
     except ModuleNotFoundError as error:
         print(f"error: {error}", file=sys.stderr)
         return _Exit.FAILED

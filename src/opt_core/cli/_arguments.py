@@ -7,9 +7,10 @@ import os
 from collections.abc import Sequence
 from enum import IntEnum
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from .. import __version__
+from .._options import Method
 
 
 class Exit(IntEnum):
@@ -21,10 +22,10 @@ class Exit(IntEnum):
     INTERRUPTED = 130
 
 
-# Each entry is a flag, and a keyword of `opt_core.solve` that is passed only if given.
+# Each flag is passed to `opt_core.solve` if given: by its own name, but `scheduler` as `client`.
 SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
     "method": {
-        "choices": ["exact", "gas1", "gas2", "ibp", "ibp-dykstra"],
+        "choices": get_args(Method),
         "help": "exact (the default) proves its plan; the others are regularised",
     },
     "epsilon": {"type": float, "metavar": "X", "help": "the regularisation, in units of cost"},
@@ -43,7 +44,8 @@ columns (* required):
            or a matrix of costs, with sources down the side and targets along the top
 Without lanes, costs come from latitude and longitude.
 
-exit codes: 0 solved, 2 bad input, 3 infeasible, 4 stopped early, 1 any other failure"""
+exit codes: 0 solved, 2 bad input, 3 infeasible, 4 stopped early,
+  130 interrupted, 1 any other failure"""
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:

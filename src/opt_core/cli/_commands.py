@@ -18,9 +18,9 @@ import pandas as pd
 from rich.console import Console
 from rich.text import Text
 
-from .. import ConvergenceWarning, InfeasibleError, InputError, Result, Status, datasets, solve
+from .. import ConvergenceWarning, InfeasibleError, InputError, Result, datasets, solve
+from .._status import FINISHED
 from .._summary import printable
-from ..tables import to_frames
 from ..tables._options import Options
 from ..tables._read import Reading, read_tables
 from ..tables._write import check_writable, paths_for, render, write_all
@@ -108,7 +108,7 @@ def _solve(arguments: Namespace, terminal: Terminal) -> Exit:
     files: dict[Path, bytes] = {}
     with terminal.console.status("Writing the plan"):
         if arguments.out:
-            files |= render(dict(to_frames(result, threshold=arguments.min_flow)), arguments.out)
+            files |= render(dict(result.to_frames(threshold=arguments.min_flow)), arguments.out)
         if arguments.plot:
             files[arguments.plot] = _map(result, reading, arguments.plot.suffix[1:].lower())
         write_all(files)
@@ -118,7 +118,7 @@ def _solve(arguments: Namespace, terminal: Terminal) -> Exit:
         _print(result.summary())
     if files:
         terminal.say("wrote", ", ".join(map(str, files)))
-    return Exit.OK if result.status in (Status.OPTIMAL, Status.CONVERGED) else Exit.STOPPED_EARLY
+    return Exit.OK if result.status in FINISHED else Exit.STOPPED_EARLY
 
 
 def _check_outputs(arguments: Namespace) -> None:

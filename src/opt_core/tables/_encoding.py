@@ -14,7 +14,7 @@ from charset_normalizer import from_bytes
 
 from .. import InputError
 from ._options import Options
-from ._table import Score, quote
+from ._table import SEPARATORS, Score, quote
 
 MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
@@ -127,8 +127,9 @@ def _strictly(data: bytes, encoding: str, label: str, advice: str = "") -> str:
 def _guess(data: bytes, score: Score) -> tuple[str, ...]:
     """The code pages that read about as well as the best one."""
     cells: dict[bytes, None] = {}
+    between = re.compile(f"[{SEPARATORS}]".encode())
     for line in islice((line for line in data.splitlines() if not line.isascii()), 2000):
-        cells.update((cell, None) for cell in re.split(b"[,;\t]", line) if not cell.isascii())
+        cells.update((cell, None) for cell in between.split(line) if not cell.isascii())
     sample = b"\n".join(cell.strip(b'" ') for cell in islice(cells, 2000))
     texts = {page: sample.decode(page, "replace") for page in CODE_PAGES if _decodes(data, page)}
     known = {page: score(text.split("\n")) for page, text in texts.items()}

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import InputError, Result
+from .. import Result
 from .._summary import binding
 from ._write import render, write_all
 
@@ -41,6 +41,9 @@ class Frames:
     def __iter__(self) -> Iterator[pd.DataFrame]:
         return iter((self.flows, self.sources, self.targets))
 
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and name in vars(self)
+
     def __getitem__(self, name: str) -> pd.DataFrame:
         tables: dict[str, pd.DataFrame] = vars(self)
         return tables[name]
@@ -60,13 +63,7 @@ class Frames:
 Frames.__module__ = "opt_core.tables"
 
 
-def to_frames(result: Result, *, threshold: float = 0.0) -> Frames:
-    """The tables of a result, with the flows above `threshold`.
-
-    A regularised plan has a little on almost every lane; a threshold keeps its table short.
-    """
-    if not isinstance(result, Result):
-        raise InputError(f"result is a {type(result).__name__}, but it must be an oc.Result")
+def to_frames(result: Result, threshold: float) -> Frames:
     problem, plan = result.problem, result.sparse_plan(threshold).tocoo()
     sources, targets = map(_names, (problem.sources, problem.targets), problem.shape)
     i, j = plan.row, plan.col

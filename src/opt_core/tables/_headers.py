@@ -167,10 +167,7 @@ class Headers:
 
     def is_ignored(self, header: object) -> bool:
         """Whether the user has asked to ignore this column."""
-        entry, column = self.theirs.get(key_of(header), (None, "not mapped"))
-        if column is None:
-            self.seen.add(entry)
-        return column is None
+        return self.theirs.get(key_of(header), (None, "not mapped"))[1] is None
 
     def spare(self, table: Table, found: dict[str, int]) -> list[int]:
         return [

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._table import Indices, Mask, Table, Unusable, is_blank, quote, text_of
+from .._lists import Mask
+from ._table import Indices, Table, Unusable, is_blank, quote, text_of
 
 CONTROL = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\x7f]")
 TOTAL = re.compile(

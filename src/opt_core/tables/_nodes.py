@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from .. import InputError
+from .._lists import Floats
 from ._files import Files, TableLike
 from ._headers import OPTIONAL, Headers, key_of
 from ._names import TOTAL, Names, blank_rows, name_key
 from ._numbers import looks_numeric
-from ._table import Floats, Table, frame_table, text_of
+from ._table import Table, frame_table, text_of
 from ._values import read_values
 
 COORDINATES = ("latitude", "longitude")

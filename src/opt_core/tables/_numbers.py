@@ -13,8 +13,9 @@ from decimal import Decimal
 
 import numpy as np
 
+from .._lists import Floats
 from ._options import Options
-from ._table import Cells, Floats, Table, Unusable, quote, text_of
+from ._table import Cells, Table, Unusable, quote, text_of
 
 # Full-width forms, typographic minus signs, and the spaces and apostrophes that group digits.
 PLAIN = (

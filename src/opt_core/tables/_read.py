@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
-from typing import Any, Literal, NamedTuple
+from collections.abc import Hashable
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from .. import InputError, PointCost, Problem
+from .._lists import Floats
 from ._files import Files, TableLike
 from ._headers import Headers
 from ._lanes import LaneReader
 from ._nodes import check_placement, read_nodes
 from ._options import Options
-from ._table import Floats
 from ._workbook import Workbook
 
 
@@ -21,30 +21,6 @@ class Reading(NamedTuple):
     problem: Problem
     source_points: Floats | None
     target_points: Floats | None
-
-
-def read_problem(
-    sources: TableLike,
-    targets: TableLike | None = None,
-    lanes: TableLike | None = None,
-    *,
-    columns: Mapping[Any, str | None] | None = None,
-    cost_per_km: float | None = None,
-    shortage_cost: float | None = None,
-    encoding: str | None = None,
-    decimal: Literal[".", ","] | None = None,
-    skip_unknown: bool = False,
-) -> Problem:
-    """Build a problem from DataFrames or files; see `opt_core.Problem.from_tables`."""
-    options = Options(
-        columns={} if columns is None else columns,
-        cost_per_km=cost_per_km,
-        shortage_cost=shortage_cost,
-        encoding=encoding,
-        decimal=decimal,
-        skip_unknown=skip_unknown,
-    )
-    return read_tables(sources, targets, lanes, options).problem
 
 
 def read_tables(

@@ -13,13 +13,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .. import InputError
+from .._lists import Mask
 
 Cells: TypeAlias = NDArray[Any]
-Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
-Mask: TypeAlias = NDArray[np.bool_]
 Score: TypeAlias = Callable[[Sequence[Any]], int]  # how many cells are known headers or names
 
+SEPARATORS = ",;\t|"
 HEAD_ROWS = 100  # the header is among this many filled rows
 
 

@@ -13,9 +13,7 @@ from typing import Any
 from .. import InputError
 from ._encoding import decode
 from ._options import Options
-from ._table import HEAD_ROWS, Grid, Score
-
-SEPARATORS = ",;\t|"
+from ._table import HEAD_ROWS, SEPARATORS, Grid, Score
 
 
 def read_text(data: bytes, label: str, options: Options, score: Score) -> Grid:

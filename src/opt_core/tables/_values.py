@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._lists import Floats
 from ._numbers import read_numbers
 from ._options import Options
-from ._table import Floats, Table, quote
+from ._table import Table, quote
 
 
 class Rule(NamedTuple):

@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import InputError, Result, _map
-from ._extras import require as _require
-from ._summary import binding as _binding
-from ._summary import figure as _figure
-from ._summary import name_of as _name_of
+from .. import InputError, Result
+from .._extras import require as _require
+from .._inputs import check_type as _check_type
+from .._summary import binding as _binding
+from .._summary import figure as _figure
+from .._summary import name_of as _name_of
+from . import _map
 
 _require("plot", "Plotting")
 
@@ -56,7 +58,7 @@ def flow_map(
     labels : bool, optional
         Whether to name the places; by default, if there are at most 40 of each kind.
     """
-    _check(result)
+    _check_type("result", result, Result)
     if isinstance(max_flows, bool) or not isinstance(max_flows, numbers.Integral) or max_flows < 1:
         raise InputError(f"max_flows is {max_flows!r}, but it must be a whole number, 1 or more")
     x, y, geographic, on_line = _map.positions(result, source_points, target_points, geographic)
@@ -117,7 +119,7 @@ def production(result: Result, ax: Axes | None = None) -> Axes:
 
     A range with no maximum, or one far above all production, runs to the edge.
     """
-    _check(result)
+    _check_type("result", result, Result)
     problem, m = result.problem, result.problem.shape[0]
     named = m <= _MOST_NAMES
     ax = _axes(ax, (7, 1.8 + 0.2 * m if named else 5))
@@ -159,7 +161,7 @@ def heat_map(result: Result, ax: Axes | None = None) -> Axes:
     Beyond 500 rows or columns, a cell is the sum of a block of lanes; the whole plan is never
     held in memory.
     """
-    _check(result)
+    _check_type("result", result, Result)
     m, n = result.problem.shape
     tall, wide = -(-m // _MOST_PIXELS), -(-n // _MOST_PIXELS)
     cells = np.zeros((-(-m // tall), -(-n // wide)))
@@ -193,7 +195,7 @@ def convergence(result: Result, ax: Axes | None = None, *, label: str | None = N
     The line is called `label`, by default the method. The scale is logarithmic, so a residual
     below 1e-16 is drawn at 1e-16.
     """
-    _check(result)
+    _check_type("result", result, Result)
     ax = _axes(ax, (6.5, 4))
     steps = [(step.iteration, step.residual) for step in result.history]
     if not steps or steps[-1][0] != result.iterations:
@@ -210,11 +212,6 @@ def convergence(result: Result, ax: Axes | None = None, *, label: str | None = N
     for text in ax.legend(frameon=False).get_texts():
         text.set(parse_math=False, usetex=False)
     return ax
-
-
-def _check(result: object) -> None:
-    if not isinstance(result, Result):
-        raise InputError(f"result is a {type(result).__name__}, but it must be an oc.Result")
 
 
 def _axes(ax: Axes | None, size: tuple[float, float]) -> Axes:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import InputError, PointCost, Result
-from ._labels import rows_by_name
+from .. import InputError, PointCost, Result
+from .._labels import rows_by_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

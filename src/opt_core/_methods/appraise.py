@@ -1,0 +1,97 @@
+"""The passes that complete an outcome: its sums, its bound, and the prices of idle nodes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _flows, _pricing
+from .._form import Form
+from .._lists import Floats, LaneList, Mask
+from .._plan import Plan, Rule
+from .._runner import Runner
+from .._status import Status
+from .._watch import Stopped
+from .job import Job, Outcome, first_prices
+
+
+def price_idle_nodes(
+    form: Form, run: Runner, f: Floats, g: Floats, idle: tuple[Mask, Mask]
+) -> tuple[Floats, Floats]:
+    """Give each node that moves nothing the price of its first unit.
+
+    Any lower price would prove the plan as well, but only this one is the derivative. Targets
+    come first, against the sources that can produce.
+    """
+    prices, sides = [f.copy(), g.copy()], (form.rows, form.columns)
+    for which in reversed(form.swap(0, 1)):
+        side, other = sides[which], sides[1 - which]
+        if not idle[which].any():
+            continue
+        against = list(prices)
+        if side is form.targets:
+            at_cost = np.where(other.high > 0, -other.unit, -math.inf)
+            against[1 - which] = np.where(idle[1 - which], at_cost, prices[1 - which])
+        against[which] = np.zeros_like(prices[which])
+        output = run(_pricing.ceilings, against[0], g=against[1])
+        ceiling = output.minima[0] if which else output.rows[0]
+        # A node with no lower limit to press on has nothing to gain from a price above 0.
+        pressed = (side.low >= 0) & ((side.high > 0) | (side is form.targets))
+        ceiling = np.minimum(ceiling, np.where(pressed, side.penalty, 0) - side.unit)
+        prices[which] = np.where(
+            idle[which], np.where(np.isinf(ceiling), -side.unit, ceiling), prices[which]
+        )
+    return prices[0], prices[1]
+
+
+def appraise(
+    job: Job,
+    form: Form,
+    status: Status,
+    plan: Plan,
+    f: Floats,
+    g: Floats,
+    most_short: Floats | None = None,
+) -> Outcome:
+    """Add up any plan, and bound the optimum from any prices.
+
+    What a target lacks beyond `most_short` counts as a violation, and is not billed as shortage.
+    """
+    run = replace(job.runner(form.lanes), poll=job.watch.check_overtime)
+    rows, columns = form.rows, form.columns
+    try:
+        f, g = price_idle_nodes(form, run, f, g, (np.isinf(f), np.isinf(g)))
+        output = run(_flows.account, plan, f, rows.mass, g=g, column_mass=columns.mass)
+    except Stopped:
+        return bare(job, Status.TIME_LIMIT)
+    (row_flow, cost, least, gain), column_flow = output.rows, output.sums[0]
+
+    # A row may also take the highest price at which none of its lanes gains.
+    clear = f + np.where(np.isfinite(least), least, 0)
+    by_row = np.maximum(rows.dual_value(f) + gain, rows.dual_value(clear))
+    rounding = (np.abs(f) * row_flow).sum() + (np.abs(g) * column_flow).sum()
+    bound = _sum_from_below(np.append(by_row, columns.dual_value(g)), float(rounding))
+    targets, delivered = form.targets, form.swap(row_flow, column_flow)[1]
+    short = np.clip(targets.due - delivered, 0, targets.due - targets.need)
+    short = short if most_short is None else np.minimum(short, most_short)
+    return Outcome(form, status, plan, f, g, row_flow, column_flow, float(cost.sum()), short, bound)
+
+
+def bare(job: Job, status: Status) -> Outcome:
+    """For a solve that was stopped with no time for a pass: ship only the lane minimums."""
+    form, (m, n) = job.form, job.form.lanes.shape
+    sources, targets, cheapest = form.sources, form.targets, form.network.cheapest
+    f, g = first_prices(form)
+    clear = np.where(cheapest < math.inf, cheapest - g[0], f)
+    bound = _sum_from_below(np.append(sources.dual_value(clear), targets.dual_value(g)), 0.0)
+    nothing = np.full(m, -math.inf), np.zeros(n), sources.mass, targets.mass
+    plan = Plan(Rule.VERTEX, *nothing, epsilon=job.epsilon or 0.0, listed=LaneList.empty(m))
+    short = targets.due - targets.need
+    return Outcome(form, status, plan, f, g, np.zeros(m), np.zeros(n), 0.0, short, bound)
+
+
+def _sum_from_below(terms: Floats, size: float) -> float:
+    """The sum, less what rounding could have added to it or to numbers of that `size`."""
+    return float(terms.sum() - 1e-14 * (np.abs(terms).sum() + size))
