@@ -68,7 +68,7 @@ cdef inline double excess_of(const Node* node) noexcept nogil:
 cdef class Simplex:
     cdef Tree tree
     cdef Cycle cycle
-    cdef Py_ssize_t count, cursor
+    cdef Py_ssize_t count, stretches, cursor, credit
     cdef int32_t* owners
     cdef int32_t* heads
     cdef double* costs
@@ -113,17 +113,18 @@ cdef class Simplex:
             self.owners, self.heads = int32s(self.arrays[0], size), int32s(self.arrays[1], size)
             self.costs, self.rooms = doubles(self.arrays[2], size), doubles(self.arrays[3], size)
             self.reduced, self.states = doubles(self.arrays[4], size), int8s(self.arrays[5], size)
-        self.count, self.cursor = first + extra, first
+        self.count, self.cursor, self.credit = first + extra, first, 0
         self.state = self.arrays[5][:self.count]
         return first
 
     def add_stretches(self, nodes, cost, room, high):
-        """Add arcs to the root, at their upper bound where `high` and else at their lower one."""
+        """Add the first arcs, which lead to the root: at their upper bound where `high`."""
         cdef Py_ssize_t k, size = len(nodes), first = self.extend(size)
         cdef const int64_t* node = int64s(nodes, size)
         cdef const double* costs = doubles(cost, size)
         cdef const double* rooms = doubles(room, size)
         cdef const int8_t* highs = int8s(high, size)
+        self.stretches = size
         with nogil:
             for k in range(size):
                 self.set_arc(
@@ -307,8 +308,12 @@ cdef class Simplex:
         self.tolerance = max(self.goal, DRIFT * largest)
 
     cdef Py_ssize_t find_entering(self, Py_ssize_t block, int64_t* work) noexcept nogil:
-        """The most violated arc of the next block that has one, or NONE."""
-        cdef Py_ssize_t arc, end, best = NONE, start = self.cursor, left = self.count
+        """The most violated arc of the next block that has one, or NONE.
+
+        Rare violations come in clusters, so every two blocks that were searched in vain pay for
+        another look at one that was not.
+        """
+        cdef Py_ssize_t arc, end, last = 0, best = NONE, start = self.cursor, left = self.count
         cdef double violation, worst = -self.tolerance
         cdef Tree tree = self.tree
         cdef const int32_t* owners = self.owners
@@ -325,9 +330,11 @@ cdef class Simplex:
                 )
                 if violation < worst:
                     worst, best = violation, arc
-            left, start = left - (end - start), end
+            left, last, start = left - (end - start), start, end
         work[0] += self.count - left
-        self.cursor = start
+        self.cursor, self.credit = start, self.credit + self.count - left - block
+        if best != NONE and self.credit >= 2 * block:
+            self.cursor, self.credit = last, self.credit - 2 * block
         return best
 
     cdef int32_t exchange(self, Py_ssize_t entering, double violation) noexcept nogil:
@@ -475,18 +482,16 @@ cdef class Simplex:
                 surplus, deficit = surplus + max(excess, 0.0), deficit + max(-excess, 0.0)
         return surplus, deficit
 
-    def flows(self, Py_ssize_t first):
-        """The flow on every arc. Then, for the arcs from `first` on: the flow at each node, its
-        cost, and that cost with every term counted as positive."""
-        result, sums = np.empty(self.count), np.zeros(self.tree.root)
+    def flows(self):
+        """The flow on every arc. Then, for the lanes: the flow at each node, its cost, and that
+        cost with every term counted as positive."""
+        result, sums = np.zeros(self.count), np.zeros(self.tree.root)
         cdef double* flow = doubles(result, self.count)
         cdef double* through = doubles(sums, self.tree.root)
         cdef Py_ssize_t arc
         cdef int32_t v
         cdef double rise, fall, cost = 0, turnover = 0
         with nogil:
-            for arc in range(self.count):
-                flow[arc] = self.bound(arc)
             for v in range(self.tree.root):
                 arc = self.tree.arcs[v]
                 if arc != NONE:
@@ -497,8 +502,12 @@ cdef class Simplex:
                         flow[arc] = min(fall, self.rooms[arc]) if rise > 0 else self.rooms[arc]
                     else:
                         flow[arc] = max(-rise, self.rooms[arc]) if fall > 0 else self.rooms[arc]
-            for arc in range(first, self.count):
-                if flow[arc] != 0:
+            for arc in range(self.count):
+                if self.states[arc] == AT_LOW and arc >= self.stretches:
+                    continue
+                if self.states[arc] != BASIC:
+                    flow[arc] = self.bound(arc)
+                if arc >= self.stretches:
                     through[self.owners[arc]] += flow[arc]
                     through[self.heads[arc]] += flow[arc]
                     cost += self.costs[arc] * flow[arc]

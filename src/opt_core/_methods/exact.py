@@ -24,7 +24,9 @@ def no_band(job: Job, form: Form) -> Band:
     m = form.lanes.shape[0]
     hint = job.hinted_prices(form)
     g = in_play(form.columns, hint[1] if hint else -form.columns.unit)
-    f = job.passes(form)(_pricing.ceilings, np.zeros(m), g=g).rows[0]
+    f = form.network.cheapest
+    if form.flipped or g.any():
+        f = job.passes(form)(_pricing.ceilings, np.zeros(m), g=g).rows[0]
     lanes = LaneList.empty(m).holding(*np.empty((4, 0)))
     error = form.spread * min(1, 1.6 * m / (form.lanes.size or 1))
     return Band(np.where(np.isfinite(f), f, 0), g, error, lanes)

@@ -136,6 +136,9 @@ class Master:
     def goal(self) -> float:
         """A reduced cost too small to change the plan's cost by more than 1e-12 of it, or the
         choice among the costs in play."""
+        noise = 1e-15 * float(np.abs(self.simplex.prices[:, 2]).max())
+        if not self.listed.size:
+            return noise
         form, flows = self.form, self.flows()
         produced = form.sources.unit * form.swap(*self.split(flows.nodes))[0]
         cost = flows.cost + produced.sum() + form.fixed_cost
@@ -144,13 +147,13 @@ class Master:
             cost += (form.targets.penalty[short > 0] * short[short > 0]).sum()
         turnover = flows.turnover + np.abs(produced).sum()
         typical = min(cost_scale(cost, turnover) / (form.volume or 1.0), form.spread)
-        return float(max(1e-12 * typical, 1e-15 * np.abs(self.simplex.prices[:, 2]).max()))
+        return max(noise, 1e-12 * float(typical))
 
     def split(self, by_node: Floats) -> tuple[Floats, Floats]:
         return by_node[: self.m], by_node[self.m :]
 
     def flows(self) -> Flows:
-        arcs, nodes, cost, turnover = self.simplex.flows(self.first_lane)
+        arcs, nodes, cost, turnover = self.simplex.flows()
         outside = self.outside_cost
         return Flows(arcs, nodes + self.outside, cost + outside, turnover + abs(outside))
 
