@@ -8,13 +8,9 @@ import numpy as np
 
 from . import _survey
 from ._errors import InfeasibleError
-from ._form import Form, Side
-from ._lists import Floats, Mask
+from ._form import Form, Side, total_of
+from ._lists import Mask
 from ._runner import Runner
-
-
-def total_of(values: Floats) -> float:
-    return float(np.minimum(values, 1e298).sum()) if values.max() < math.inf else math.inf
 
 
 def check_lane_minimums(form: Form, side: Side) -> None:
@@ -91,12 +87,12 @@ def _distinct(first: float, second: float) -> tuple[str, str]:
 def evenly_feasible(form: Form, run: Runner) -> bool:
     """Whether the plan that spreads each source's output in proportion to demand is feasible.
     If so, nothing more is needed to know that a plan exists."""
-    volume = max(float(form.rows.need.sum()), float(form.columns.need.sum()))
+    volume = max(form.rows.total_need, form.columns.total_need)
     if volume == 0:
         return True
     shares = []
     for side in (form.rows, form.columns):
         spare = np.maximum(side.mass - side.need, 0)
-        lacking = volume - side.need.sum()
+        lacking = volume - side.total_need
         shares.append(side.need + spare * (min(1.0, lacking / spare.sum()) if spare.any() else 0))
     return not run(_survey.misfits, shares[0], across=shares[1] / volume).rows.any()

@@ -8,6 +8,7 @@ a source's price as the user sees it is f + production_cost.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
@@ -41,6 +42,10 @@ def rounding_tolerance(masses: list[Floats], float32: bool) -> float:
     return FLOAT32_TOLERANCE if float32 else TOLERANCE
 
 
+def total_of(values: Floats) -> float:
+    return float(np.minimum(values, 1e298).sum()) if values.max() < math.inf else math.inf
+
+
 def cost_scale(cost: float, turnover: float) -> float:
     """The size of a cost. Where gains and costs of total size `turnover` cancel, its own digits
     mean nothing."""
@@ -69,6 +74,14 @@ class Side:
         """What a node must move."""
         return np.where(np.isinf(self.penalty), self.due, 0)
 
+    @cached_property
+    def total_need(self) -> float:
+        return float(self.need.sum())
+
+    @cached_property
+    def total_mass(self) -> float:
+        return total_of(self.mass)
+
     def curves(self, finite: bool) -> Floats:
         """(base, size, unit, size, unit) for each node: what it must move, then the stretch
         that saves the penalty, then the free stretch. `finite` cuts the last where it is moot."""
@@ -88,6 +101,10 @@ class Side:
         earned = np.where(self.due > 0, np.minimum(price, self.penalty), 0)
         value: Floats = self.due * earned + spare * np.minimum(price, 0)
         return value
+
+    def shortage_cost(self, shortage: Floats) -> float:
+        short = shortage.nonzero()[0]
+        return float((self.penalty[short] * shortage[short]).sum()) if short.size else 0.0
 
     def violation(self, moved: Floats, shortage: Floats | float = 0.0) -> float:
         below, above = self.low - moved - shortage, moved - self.high

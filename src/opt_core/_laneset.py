@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
@@ -173,7 +173,8 @@ class LaneSet:
     def parts(self, threads: int) -> list[Piece]:
         if threads not in self._parts:
             # A copy, so that this set and its pieces form no cycle that would keep a matrix alive.
-            whole = Piece(slice(0, self.shape[0]), replace(self), self.bounds)
+            copy = LaneSet(self.shape, *self.fields, self.indptr, self.indices)
+            whole = Piece(slice(0, self.shape[0]), copy, self.bounds)
             self._parts[threads] = whole.parts(threads)
         return self._parts[threads]
 
@@ -243,7 +244,7 @@ class Piece:
         while run > 1 and run * count > blocks:
             run //= 2
         if run == blocks:
-            return [replace(self, rows=slice(0, self.lanes.shape[0]))]
+            return [Piece(slice(0, self.lanes.shape[0]), self.lanes, self.bounds)]
         edges = [self.bounds[first : first + run + 1] for first in range(0, blocks, run)]
         slices = [slice(int(edge[0]), int(edge[-1])) for edge in edges]
         return [Piece(s, self.lanes[s], e - e[0]) for s, e in zip(slices, edges, strict=True)]

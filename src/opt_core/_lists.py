@@ -39,7 +39,7 @@ class LaneList:
 
     @property
     def size(self) -> int:
-        return int(self.indptr[-1])
+        return len(self.columns)
 
     @property
     def rows(self) -> Columns:

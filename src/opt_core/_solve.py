@@ -162,7 +162,7 @@ def _result(problem: Problem, method: str, job: Job, outcome: Outcome) -> Result
     parts = {
         "transport_cost": outcome.lane_cost + form.network.forced_cost,
         "production_cost": float((sources.unit * production).sum()),
-        "shortage_cost": float((targets.penalty[shortage > 0] * shortage[shortage > 0]).sum()),
+        "shortage_cost": targets.shortage_cost(shortage),
     }
     cost = sum(parts.values())
     bound = cost - outcome.excess if outcome.bound is None else outcome.bound + form.fixed_cost
@@ -172,8 +172,8 @@ def _result(problem: Problem, method: str, job: Job, outcome: Outcome) -> Result
     source_prices, tails = f + sources.unit, None
     if outcome.tails is not None:
         f_tail, g_tail = form.swap(*outcome.tails)
-        precise = add_precisely(np.column_stack([f, f_tail]), sources.unit)
-        source_prices, tails = precise[:, 0].copy(), np.vstack([precise[:, 1:], g_tail])
+        precise = add_precisely(np.concatenate([f[:, None], f_tail], axis=1), sources.unit)
+        source_prices, tails = precise[:, 0].copy(), np.concatenate([precise[:, 1:], g_tail])
     residual = (sources.violation(sent) + targets.violation(received, shortage)) / form.total
     gap = form.relative_gap(cost, turnover, cost - bound)
     # A status is a promise about these very numbers. At the edge of float64 they can miss it.
@@ -199,5 +199,5 @@ def _result(problem: Problem, method: str, job: Job, outcome: Outcome) -> Result
         epsilon=None if method == "exact" else outcome.plan.epsilon or form.default_epsilon,
         _plan=outcome.plan.T if form.flipped else outcome.plan,
         _price_tails=tails,
-        _basis=None if outcome.basis is None else np.vstack(form.swap(*outcome.basis)),
+        _basis=None if outcome.basis is None else np.concatenate(form.swap(*outcome.basis)),
     )

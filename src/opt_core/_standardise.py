@@ -11,8 +11,8 @@ import numpy as np
 from . import _survey
 from ._cluster import default_runner
 from ._errors import InputError
-from ._feasibility import check_lane_minimums, proof, total_of
-from ._form import Form, Side
+from ._feasibility import check_lane_minimums, proof
+from ._form import Form, Side, total_of
 from ._inputs import Axis
 from ._lists import Floats
 from ._network import Network
@@ -51,23 +51,26 @@ def standard_form(
     form = Form(network, sources, targets, math.inf, float(demand.sum()), tolerance)
     run = default_runner(network.lanes)
 
-    for side, room in ((sources, network.source_room), (targets, network.target_room)):
-        check_lane_minimums(form, side)
-        beyond_reach = side.need - room > tolerance * (side.need + side.forced)
-        if beyond_reach.any():
-            raise proof(form, run, side is targets, beyond_reach)
-    sources = _within_reach(sources, network.source_room)
-    targets = _within_reach(targets, network.target_room)
-
     forced = float(sources.forced.sum())
+    sides = (sources, network.source_room), (targets, network.target_room)
+    if forced or any((side.low > room).any() for side, room in sides):
+        for side, room in sides:
+            check_lane_minimums(form, side)
+            beyond_reach = side.need - room > tolerance * (side.need + side.forced)
+            if beyond_reach.any():
+                raise proof(form, run, side is targets, beyond_reach)
+        sources, targets = (_within_reach(side, room) for side, room in sides)
+
     for side, other in ((targets, sources), (sources, targets)):
-        need, most = float(side.need.sum()), total_of(other.mass)
-        if need - most > tolerance * (need + forced):
+        if side.total_need - other.total_mass > tolerance * (side.total_need + forced):
             raise proof(form, run, side is targets, side.need > 0)
     sources = _scaled_to_fit(sources, targets)
 
     volume = _volume(run, network, sources, targets)
-    sources, targets = (replace(s, mass=np.minimum(s.mass, volume)) for s in (sources, targets))
+    sources, targets = (
+        side if side.mass.max() <= volume else replace(side, mass=np.minimum(side.mass, volume))
+        for side in (sources, targets)
+    )
     total = form.total or volume + forced or 1.0
     return Form(network, sources, targets, volume, total, tolerance)
 
@@ -97,12 +100,12 @@ def _within_reach(side: Side, room: Floats) -> Side:
 
 def _scaled_to_fit(sources: Side, targets: Side) -> Side:
     """The sources, with their limits scaled to meet totals that differ by rounding."""
-    need, most = float(targets.need.sum()), total_of(sources.mass)
+    need, most = targets.total_need, sources.total_mass
     if 0 < most < need * (1 - NOISE):
         high = np.where(sources.mass < sources.high, sources.high, sources.mass * (need / most))
         low = np.where(sources.low == sources.high, high, sources.low)
         return replace(sources, low=low, high=high, mass=sources.mass * (need / most))
-    need, most = float(sources.need.sum()), total_of(targets.mass)
+    need, most = sources.total_need, targets.total_mass
     if most < need * (1 - NOISE):
         low = np.where(sources.low > 0, sources.low * (most / need), sources.low)
         high = np.where(sources.low == sources.high, low, sources.high)
@@ -115,7 +118,7 @@ def _volume(run: Runner, network: Network, sources: Side, targets: Side) -> floa
 
     Beyond what sources and targets are due, only a lane of negative cost is worth using.
     """
-    most = min(total_of(sources.mass), total_of(targets.mass))
+    most = min(sources.total_mass, targets.total_mass)
     due = float(sources.due.sum() + targets.due.sum())
     if due < most and (network.cheapest < -sources.unit).any():
         gainful = run(_survey.reach, sources.mass, -sources.unit, column_limit=targets.mass)

@@ -143,8 +143,7 @@ class Master:
         produced = form.sources.unit * form.swap(*self.split(flows.nodes))[0]
         cost = flows.cost + produced.sum() + form.fixed_cost
         if self.soft.size:
-            short = self.shortage(flows)
-            cost += (form.targets.penalty[short > 0] * short[short > 0]).sum()
+            cost += form.targets.shortage_cost(self.shortage(flows))
         turnover = flows.turnover + np.abs(produced).sum()
         typical = min(cost_scale(cost, turnover) / (form.volume or 1.0), form.spread)
         return max(noise, 1e-12 * float(typical))
@@ -183,9 +182,13 @@ class Master:
             lanes, arcs = lanes.holding().where(used), arcs[used]
         return lanes.holding(flows.arcs[arcs], state[arcs])
 
-    def stretch_states(self) -> tuple[Floats, Floats]:
+    def stretch_states(self) -> Floats:
+        return self.signs * self.simplex.state[: self.first_lane]
+
+    def basis(self) -> tuple[Floats, Floats]:
+        """Where each row's and each column's two stretches stand."""
         states = np.full((self.m + self.n, 2), ABSENT)
-        states[self.nodes, self.kinds] = self.signs * self.simplex.state[: self.first_lane]
+        states[self.nodes, self.kinds] = self.stretch_states()
         return self.split(states)
 
     def shortage(self, flows: Flows) -> Floats:

@@ -187,7 +187,7 @@ class Rounds:
         plan = self.plan(flows := master.flows())
         prices = in_play(form.rows, f[:, 0]), in_play(form.columns, g[:, 0])
         outcome = appraise(self.job, form, status, plan, *prices, master.shortage(flows))
-        return replace(outcome, basis=master.stretch_states()) if outcome.plan is plan else outcome
+        return replace(outcome, basis=master.basis()) if outcome.plan is plan else outcome
 
     def prices(self) -> tuple[Floats, Floats]:
         """f and g, in three parts each, without any trace of the penalty.
@@ -197,8 +197,7 @@ class Rounds:
         more unit; or else the lowest. With no stretches, the middle source gets the price 0.
         """
         master, flipped = self.master, self.form.flipped
-        (f, g), states = master.prices(), np.concatenate(master.stretch_states())
-        states = states[master.nodes, master.kinds]
+        (f, g), states = master.prices(), master.stretch_states()
         if (states == BASIC).any():
             return f, g
         # Adding t to the simplex's prices raises g and lowers f. A stretch's margin is 0 at `ends`.
@@ -239,5 +238,5 @@ class Rounds:
             excess=4 * master.simplex.goal * form.volume,
             turnover=flows.turnover,
             tails=(f[:, 1:], g[:, 1:]),
-            basis=master.stretch_states(),
+            basis=master.basis(),
         )
