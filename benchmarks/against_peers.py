@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from cases import CASES, DATA, Arguments, as_shuffled_matrices
+from cases import CASES, Arguments, as_shuffled_matrices
 from measure import Timing, duration, measure, ours
 from peers import PEERS, Lanes, Solve
 from report import Report, times
@@ -39,7 +39,7 @@ def cold(report: Report) -> None:
         "case", "opt-core", "fastest peer", "speed-up", "over seeds", "as a shuffled matrix", "aim"
     )
     for key, case in CASES.items():
-        if (quick and case.quick is None) or (case.needs_data and not DATA.is_dir()):
+        if not case.runs(quick):
             continue
         title, first = case.name(quick), (key, 0, quick, False)
         row = everyone[title] = {"opt-core": measure(prepare, "opt-core", *first)}
@@ -71,7 +71,7 @@ def cold(report: Report) -> None:
     report.table("time and peak memory, first seed", "opt-core", *PEERS)
     for title, row in everyone.items():
         report.row(title, *(row[name] for name in ("opt-core", *PEERS)))
-    with report.chart("speed", (8, 4.6)) as figure:
+    with report.chart("speed", (8, 5.2)) as figure:
         draw_bars(figure.add_subplot(), bars)
 
 
@@ -82,8 +82,8 @@ def draw_bars(ax: Any, bars: dict[str, tuple[float, str]]) -> None:
     for k, title in enumerate(order):
         ax.text(1.05 * max(1, ratios[k]), k, f"{times(ratios[k])} {bars[title][1]}", va="center")
     ax.axvline(1, color="black", linewidth=0.8)
-    ax.set(xscale="log", xlim=(0.6, 3 * ratios.max()))
-    ax.set_xticks([1, 3, 10, 30, 100], ["1×", "3×", "10×", "30×", "100×"])
+    ax.set(xscale="log", xlim=(0.1, 3 * ratios.max()))
+    ax.set_xticks([0.1, 0.3, 1, 3, 10, 30, 100], ["0.1×", "0.3×", "1×", "3×", "10×", "30×", "100×"])
     ax.set_title("Speed-up of the exact method over the fastest peer", loc="left")
     ax.spines[["top", "right"]].set_visible(False)
 
@@ -104,7 +104,9 @@ def prepare_change(key: str, seed: int, quick: bool, warm: bool) -> Solve:
 
 def warm(report: Report) -> None:
     report.table("case", "cold", "warm", "speed-up", "over seeds")
-    for key in ("plane", "lopsided", "sparse", "2d", "1d-1.5", "1d-1.2"):
+    for key in ("plane", "lopsided", "us", "sparse", "2d", "1d-1.5", "1d-1.2"):
+        if not CASES[key].runs(report.quick):
+            continue
         title = CASES[key].name(report.quick)
         pairs = [
             [measure(prepare_change, key, seed, report.quick, w, runs=3) for w in (True, False)]

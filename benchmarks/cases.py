@@ -59,6 +59,13 @@ def nearest(seed: int, m: int, n: int, k: int = 10) -> Arguments:
     return _ranged(rng, sp.csr_array((distance.ravel(), ends), (m, n)), share, demand)
 
 
+def banded(seed: int, n: int) -> Arguments:
+    """An assignment along a line, in which each source reaches its seven nearest targets."""
+    rng, offsets = np.random.default_rng(seed), range(-3, 4)
+    cost = sp.diags_array([0.1 + rng.random(n - abs(k)) for k in offsets], offsets=offsets)
+    return {"cost": cost.tocsr(), "demand": np.ones(n), "production_min": 1, "production_max": 1}
+
+
 def no_geometry(seed: int, n: int) -> Arguments:
     rng = np.random.default_rng(seed)
     return _ranged(rng, rng.random((n, n)), rng.random(n), rng.random(n))
@@ -155,6 +162,9 @@ class Case:
     favourite: str = "LEMON"  # the peer to run first; the others stop once they cannot beat it
     needs_data: bool = False
 
+    def runs(self, quick: bool) -> bool:
+        return not (quick and self.quick is None) and (DATA.is_dir() or not self.needs_data)
+
     def name(self, quick: bool = False) -> str:
         sizes = self.quick if quick else self.full
         return self.title.format(*(f"{k:,}" if k >= 10**4 else k for k in sizes))
@@ -177,4 +187,7 @@ CASES = {
     "assignment": Case("assignment, costs 0 to 99, {0}²", assignment, (3000,), (1000,), 1),
     "clustered": Case("clustered points, {0}²", clustered, (3000,), (1000,), 1),
     "heavy": Case("heavy-tailed masses, {0}²", heavy_tailed, (3000,), (1000,), 1),
+    "banded": Case("assignment in a band of 7, {0}²", banded, (20_000,), (5000,), 1),
+    "few clusters": Case("clustered points, {0}²", clustered, (200,), (200,), 1),
+    "tiny": Case("plane, {0} × {1}", plane, (50, 50), (50, 50), 1),
 }

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import pickle
-import statistics
 import time
 from collections.abc import Callable
 from typing import Any
@@ -17,17 +17,57 @@ from report import Report
 import opt_core as oc
 
 
-def prepare_scenarios(count: int, together: bool) -> Solve:
+def bare_processes(problems: list[oc.Problem]) -> None:
+    """What two cores can give at most: each solves half, and sends nothing back."""
+
+    def half(k: int) -> None:
+        for problem in problems[k::2]:
+            oc.solve(problem)
+
+    context = multiprocessing.get_context("fork")
+    processes = [context.Process(target=half, args=(k,)) for k in (0, 1)]
+    for process in processes:
+        process.start()
+    for process in processes:
+        process.join()
+
+
+WAYS: dict[str, Callable[[list[oc.Problem], oc.Problem], Any]] = {
+    "a loop": lambda problems, _: [oc.solve(problem) for problem in problems],
+    "`solve_many`": lambda problems, _: oc.solve_many(problems),
+    "`solve_many`, with the base case as `warm_start`": (
+        lambda problems, base: oc.solve_many(problems, warm_start=oc.solve(base))
+    ),
+    "two bare processes that return nothing": lambda problems, _: bare_processes(problems),
+}
+
+
+def prepare_scenarios(count: int, way: str) -> Solve:
     arguments = cases.plane(0, 200, 200)
     base = oc.Problem(**arguments | {"cost": arguments["cost"].toarray()})
     factors = np.random.default_rng(0).uniform(0.9, 1.1, (count, 200))
     problems = [base.replace(demand=base.demand * factor) for factor in factors]
 
     def solve() -> Callable[[], float]:
-        results = oc.solve_many(problems) if together else [oc.solve(p) for p in problems]
-        return lambda: sum(result.cost for result in results)
+        results = WAYS[way](problems, base)
+        return lambda: sum(result.cost for result in results or ())
 
     return solve
+
+
+def scenarios(report: Report) -> None:
+    count, turns = (100, 2) if report.quick else (1000, 12)
+    rounds = [
+        [measure(prepare_scenarios, count, way, runs=1) for way in WAYS] for _ in range(turns)
+    ]
+    if any(abs(other.cost / row[0].cost - 1) > 1e-12 for row in rounds for other in row[1:3]):
+        raise SystemExit("solve_many and the loop disagree")
+    seconds = np.array([[timing.seconds for timing in row] for row in rounds])
+    best, median = seconds.min(axis=0), np.median(seconds, axis=0)
+    report.table(f"{count:,} of 200 × 200", "best time", "speed-up (aim 1.7×)", "of the medians")
+    for k, way in enumerate(WAYS):
+        gains = (f"{times[0] / times[k]:.2f}×" for times in (best, median))
+        report.row(way, duration(best[k]), *gains)
 
 
 class Meter:
@@ -62,19 +102,10 @@ def timed(problem: oc.Problem, method: str, **options: Any) -> tuple[float, floa
     return time.perf_counter() - start, result.cost
 
 
-def run(report: Report) -> None:
+def cluster(report: Report) -> None:
     from distributed import Client
 
-    count, side = (100, 30) if report.quick else (1000, 160)
-    pairs = [[measure(prepare_scenarios, count, k) for k in (False, True)] for _ in range(3)]
-    if any(loop.cost != many.cost for loop, many in pairs):
-        raise SystemExit("solve_many and the loop disagree")
-    loop, many = (statistics.median(pair[k].seconds for pair in pairs) for k in (0, 1))
-    report.table("scenarios", "loop", "`solve_many`", "speed-up", "aim")
-    report.row(
-        f"{count:,} of 200 × 200", duration(loop), duration(many), f"{loop / many:.2f}×", "1.7×"
-    )
-
+    side = 30 if report.quick else 160
     problem = oc.datasets.paper_2d(side)
     local = {method: timed(problem, method, threads=2) for method in ("exact", "gas2")}
     report.table(

@@ -12,7 +12,7 @@ from report import Report
 import opt_core as oc
 
 NAMES = {"exact": "exact", "gas1": "GAS-I", "gas2": "GAS-II", "ibp": "IBP"}
-IBP_SECONDS = 20
+IBP_SECONDS = 300
 Series = dict[str, dict[int, Timing]]
 
 
@@ -25,17 +25,16 @@ def prepare(dimensions: int, size: int, parameter: float, method: str) -> Solve:
 
 
 def series(report: Report, dimensions: int, parameter: float, sizes: list[int]) -> Series:
-    """One block of a table. IBP is left out from the size after the first that is too slow."""
+    """One block of a table. IBP is left out where its last time shows that it would be too slow."""
     result: Series = {method: {} for method in NAMES}
-    patient = True
     for size in sizes:
-        cells = []
+        cells, lanes = [], size ** (2 * dimensions)
         for method in NAMES:
             timing, limit = Timing(note="–"), IBP_SECONDS if method == "ibp" else None
-            if method != "ibp" or patient:
+            forecasts = (t.seconds * lanes / nodes**2 for nodes, t in result[method].items())
+            if limit is None or min(forecasts, default=0) < 0.8 * limit:
                 timing = measure(prepare, dimensions, size, parameter, method, limit=limit, runs=3)
             if timing.seconds is None:
-                patient = False
                 cells += [timing, "–"]
                 continue
             result[method][size**dimensions] = timing
@@ -56,9 +55,7 @@ def tables(report: Report) -> None:
     series(report, 1, 1.2, lines[:4])
     shown = {"1D, a = 1.5": series(report, 1, 1.5, lines)}
     report.table("2D", *header)
-    shown["2D, d = 0.2"] = [
-        series(report, 2, d, sides if d == 0.2 else sides[:3]) for d in (0.1, 0.2, 0.5)
-    ][1]
+    shown["2D, d = 0.2"] = [series(report, 2, d, sides) for d in (0.1, 0.2, 0.5)][1]
 
     with report.chart("paper", (8, 6)) as figure:
         for axes, (title, result) in zip(figure.subplots(2, 2).T, shown.items(), strict=True):

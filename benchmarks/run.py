@@ -27,7 +27,8 @@ SECTIONS = {
     "scale": scaling.large,
     "growth": scaling.growth,
     "paper": paper_tables.tables,
-    "dask": on_dask.run,
+    "scenarios": on_dask.scenarios,
+    "cluster": on_dask.cluster,
 }
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 

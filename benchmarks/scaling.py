@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import statistics
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
+from unittest import mock
 
 import cases
 import numpy as np
@@ -15,33 +16,51 @@ from peers import Solve
 from report import Report, times
 
 import opt_core as oc
+from opt_core import _gas
+from opt_core._runner import Runner
 
 
 def prepare(builder: str, sizes: tuple[Any, ...], options: dict[str, Any]) -> Solve:
     return ours(getattr(cases, builder)(0, *sizes), **options)
 
 
-def alternately(*tasks: Callable[[], object]) -> list[float]:
-    """Median times, with the tasks taking turns so that the machine's moods hit all alike."""
-    seconds: list[list[float]] = [[] for _ in tasks]
-    while len(seconds[0]) < 9 or sum(map(sum, seconds)) < 2:
-        for task, own in zip(tasks, seconds, strict=True):
+def alternately(*tasks: Callable[[], object], seconds: float) -> list[float]:
+    """The best time of each. The tasks take turns, so that the machine's moods hit all alike."""
+    spent: list[list[float]] = [[] for _ in tasks]
+    while len(spent[0]) < 9 or sum(map(sum, spent)) < seconds:
+        for task, own in zip(tasks, spent, strict=True):
             start = time.perf_counter()
             task()
             own.append(time.perf_counter() - start)
-    return [statistics.median(own) for own in seconds]
+    return [min(own) for own in spent]
+
+
+def sweeps_of(problem: oc.Problem, options: dict[str, Any]) -> list[Callable[[int], object]]:
+    """The sweeps over all lanes that a solve makes, as functions of the number of threads."""
+    sweeps, call = [], Runner.__call__
+
+    def record(run: Runner, kernel: Any, *by_row: Any, **shared: Any) -> Any:
+        if kernel is _gas.sweep and run.lanes is problem._form.tall.lanes:
+            sweeps.append(lambda k: call(replace(run, threads=k), kernel, *by_row, **shared))
+        return call(run, kernel, *by_row, **shared)
+
+    with mock.patch.object(Runner, "__call__", record):
+        oc.solve(problem, **options)
+    return sweeps
 
 
 def sweeps(report: Report) -> None:
     n, gas = 1000 if report.quick else 4000, {"method": "gas2", "epsilon": 1e-3, "tol": 1e-6}
     dense = cases.arguments_of(oc.datasets.paper_1d(n, dense=True))
     product = partial(np.vdot, dense["cost"], dense["lane_max"])
-    vdot, solve = (alternately(task)[0] for task in (product, ours(dense, **gas)))
+    # In long turns, since the threads of BLAS keep spinning for a while.
+    tasks = product, ours(dense, **gas)
+    vdot, solve = np.min([[alternately(t, seconds=2)[0] for t in tasks] for _ in range(4)], axis=0)
     report.table(f"paper 1D, N = {n}, a = 1.5, dense", "time", "ratio", "aim")
     report.row("`np.vdot(cost, lane_max)`", duration(vdot), "", "")
     report.row("`gas2`, ε = 1e-3, with `Problem`", duration(solve), times(solve / vdot), "40×")
 
-    report.table("threads, for a whole solve", "one", "two", "speed-up")
+    report.table("two threads against one", "the sweeps (aim 1.7×)", "the whole solve")
     for title, arguments, options in [
         (f"`gas2`, paper 1D, N = {n}, dense", dense, gas),
         (f"`gas2`, paper 1D, N = {n}", cases.paper_1d(0, n, 1.5), gas),
@@ -52,8 +71,15 @@ def sweeps(report: Report) -> None:
         ("`gas2`, paper 1D, N = 300", cases.paper_1d(0, 300, 1.5), gas),
     ]:
         problem = oc.Problem(**arguments)
-        one, two = alternately(*(partial(oc.solve, problem, threads=k, **options) for k in (1, 2)))
-        report.row(title, duration(one), duration(two), f"{one / two:.2f}×")
+        whole = [partial(oc.solve, problem, threads=k, **options) for k in (1, 2)]
+        parts = [partial(sweep, k) for sweep in sweeps_of(problem, options) for k in (1, 2)]
+        best = alternately(*whole, *parts, seconds=2 if report.quick else 20)
+        alone = _gain(sum(best[2::2]), sum(best[3::2])) if parts else "none"
+        report.row(title, alone, _gain(*best[:2]))
+
+
+def _gain(one: float, two: float) -> str:
+    return f"{one / two:.2f}× ({duration(two)})"
 
 
 def large(report: Report) -> None:

@@ -37,7 +37,7 @@ cdef int describe(Field* field, object value, Lanes lanes) except -1:
     else:
         if value.shape != (lanes.rows, lanes.columns) or value.dtype != np.float64:
             raise TypeError(f"lanes of {value.dtype} {value.shape} do not fit")
-        start = value.ctypes.data
+        start = value.__array_interface__["data"][0]
         field.data = <const double*>start
         field.row_step, field.column_step = value.strides[0] // 8, value.strides[1] // 8
         field.kind = MATRIX if field.column_step == 1 or lanes.columns == 1 else STRIDED

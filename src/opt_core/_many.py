@@ -119,8 +119,6 @@ def solve_many(
 def _answers(
     problems: list[Problem], executor: Executor | None, options: Options
 ) -> Iterator[tuple[int, Any]]:
-    from tqdm.auto import tqdm
-
     if not problems:
         return
     count, quiet = len(problems), replace(options, progress=False)
@@ -128,19 +126,37 @@ def _answers(
     pending: dict[Future[list[Answer]], range] = {}
     with pool as (submit, batches):
         try:
-            size = math.ceil(count / batches)
-            for start in range(0, count, size):
-                batch = range(start, min(start + size, count))
-                pending[submit(batch)] = batch
-            with tqdm(total=count, unit="problem", disable=not options.progress) as bar:
+            pending.update((submit(batch), batch) for batch in batches)
+            with _bar(count, shown=options.progress) as advance:
                 while pending:
                     # With a timeout, since Windows delivers no Ctrl-C during an endless wait.
                     for future in wait(pending, 0.25, FIRST_COMPLETED).done:
-                        bar.update(len(pending[future]))
+                        advance(len(pending[future]))
                         yield from zip(pending.pop(future), future.result(), strict=True)
         finally:
             for future in pending:
                 future.cancel()
+
+
+@contextmanager
+def _bar(count: int, *, shown: bool) -> Iterator[Callable[[int], object]]:
+    """tqdm takes as long to import as some dozens of solves, so only a bar that shows does."""
+    if not shown:
+        yield lambda _: None
+        return
+    from tqdm.auto import tqdm
+
+    with tqdm(total=count, unit="problem") as bar:
+        yield bar.update
+
+
+def _batches(count: int, parts: int, tapering: int = 1) -> Iterator[range]:
+    """Equal parts, but none above 1 / `tapering` of what is left, so that workers end together."""
+    start, size = 0, math.ceil(count / parts)
+    while start < count:
+        stop = start + min(size, math.ceil((count - start) / tapering))
+        yield range(start, stop)
+        start = stop
 
 
 @dataclass(frozen=True)
@@ -175,7 +191,7 @@ def _solve_inherited(batch: range) -> list[Answer]:
 
 
 @contextmanager
-def _local(problems: list[Problem], options: Options) -> Iterator[tuple[Submit, int]]:
+def _local(problems: list[Problem], options: Options) -> Iterator[tuple[Submit, Iterator[range]]]:
     """Threads, or forked processes for many small problems. Neither copies an input."""
     cores = usable_cores()
     workers = max(1, min(len(problems), cores // (options.threads or 1)))
@@ -202,7 +218,7 @@ def _local(problems: list[Problem], options: Options) -> Iterator[tuple[Submit, 
             return pool.submit(_solve_inherited if fork else work.solve, batch)
 
     try:
-        yield submit, 50 * workers
+        yield submit, _batches(len(problems), 20 * workers, tapering=3 * workers)
     finally:
         stop[0] = 1
         pool.shutdown(cancel_futures=True)
@@ -211,13 +227,13 @@ def _local(problems: list[Problem], options: Options) -> Iterator[tuple[Submit, 
 @contextmanager
 def _given(
     problems: list[Problem], options: Options, executor: Executor
-) -> Iterator[tuple[Submit, int]]:
+) -> Iterator[tuple[Submit, Iterator[range]]]:
     """A few batches for each worker, so that what problems share is sent a few times only."""
     options, stop = replace(options, threads=options.threads or 1), threading.Event()
     if isinstance(executor, ThreadPoolExecutor):
         work = Work(problems, options, stop.is_set)
         try:
-            yield (lambda batch: executor.submit(work.solve, batch)), 1000
+            yield (lambda batch: executor.submit(work.solve, batch)), _batches(len(problems), 1000)
         finally:
             stop.set()
         return
@@ -228,7 +244,7 @@ def _given(
     def submit(batch: range) -> Future[list[Answer]]:
         return executor.submit(_solve_parcel, Parcel([problems[k] for k in batch], options))
 
-    yield submit, min(max(len(problems) // 32, workers), 4 * workers)
+    yield submit, _batches(len(problems), min(max(len(problems) // 32, workers), 4 * workers))
 
 
 class Parcel:

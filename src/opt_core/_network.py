@@ -148,7 +148,8 @@ class Network:
         lanes = self.lanes
         if not lanes.stores_costs or not lanes.size:
             return np.empty(0)
-        picks = np.arange(min(lanes.size, 1024), dtype=np.int64) * 2654435761 % lanes.size
+        count = min(lanes.size, 256 if lanes.size < 2**16 else 1024)
+        picks = np.arange(count, dtype=np.int64) * 2654435761 % lanes.size
         return np.concatenate([lanes.costs_of(picks), self.cheapest, self.dearest])
 
 

@@ -6,30 +6,34 @@ import math
 
 import numpy as np
 
-from .. import _pricing, _survey
+from .. import _gas, _pricing, _survey
 from .._form import Form
 from .._laneset import entries
 from .._lists import Floats, Ints, LaneList
 from .._result import Result
 from .._watch import Stopped
 from .appraise import appraise, bare
+from .ascent import Model
 from .job import Job, Outcome, in_play
 from .master import ABSENT, BASIC, FULL
-from .rounds import Rounds
+from .rounds import GROWTH, Rounds
 from .screen import Band, Screen, response
 
 
 def no_band(job: Job, form: Form) -> Band:
-    """No lanes yet, and each row at the price of its cheapest."""
+    """No lanes yet, each row at the price of its cheapest, and totals that roughly balance."""
     m = form.lanes.shape[0]
     hint = job.hinted_prices(form)
     g = in_play(form.columns, hint[1] if hint else -form.columns.unit)
     f = form.network.cheapest
     if form.flipped or g.any():
         f = job.passes(form)(_pricing.ceilings, np.zeros(m), g=g).rows[0]
-    lanes = LaneList.empty(m).holding(*np.empty((4, 0)))
-    error = form.spread * min(1, 1.6 * m / (form.lanes.size or 1))
-    return Band(np.where(np.isfinite(f), f, 0), g, error, lanes)
+    f = np.where(np.isfinite(f), f, 0)
+    rows, columns = (side.curves(finite=True) for side in (form.rows, form.columns))
+    model = Model(max(form.spread / 200, 1e-300), math.inf, form.volume, 0.0, 0.0, clip=True)
+    t = _gas.total_step(rows, f, columns, g, model, 0.02 * form.volume, form.spread)
+    error = form.spread * min(1, 0.35 * m / (form.lanes.size or 1))
+    return Band(f + t, g - t, error, LaneList.empty(m).holding(*np.empty((4, 0))))
 
 
 def _highest_first(ranks: Floats) -> Ints:
@@ -49,7 +53,7 @@ def from_band(job: Job, form: Form, band: Band) -> Rounds:
         rank = np.concatenate([rank, lanes.values[3]])
     else:
         # Passes are cheap here and the band is yet to be found, so each round reaches further.
-        rounds.trust, rounds.keep, rounds.growth = band.error, 32, 8.0
+        rounds.trust, rounds.keep = GROWTH * band.error, 32
     rounds.start(_highest_first(rank))
     return rounds
 

@@ -25,6 +25,8 @@ from .dice import dice
 from .job import Job, Outcome, in_play
 from .master import BASIC, Flows, Master, Stranded
 
+GROWTH = 4.0  # from one rise of the penalty on stranded flow to the next
+
 
 class Rounds:
     def __init__(
@@ -44,7 +46,7 @@ class Rounds:
         error = max(error, 1e-15 * form.spread, 1e-300)
         # The penalty on stranded flow starts at the prices' likely error. While it is low, the
         # tree stays in small parts near the first prices, where pivots are cheap.
-        self.step, self.growth = error, 4.0  # its next rise, and the factor from one to the next
+        self.step = error  # its next rise
         self.trust = 64 * error  # how far that may grow before all lanes are priced again
         self.keep = 16  # lanes that one row may add in a round
 
@@ -82,7 +84,7 @@ class Rounds:
         while True:
             if stranded.serious:
                 master.simplex.penalise(self.step)
-                self.step *= self.growth
+                self.step *= GROWTH
             master.pivot()
             stranded = master.stranded()
             if not stranded.serious or self.step > self.trust:
@@ -127,8 +129,8 @@ class Rounds:
                 idle = 0 if found.size or master.simplex.pivots > pivots else idle + 1
                 if self.step > 1e302:
                     raise InputError("every plan must use a lane whose cost overflows float64")
-                self.step = min(self.step * self.growth**idle, 1e303)
-                self.trust = max(self.growth * self.trust, self.step)
+                self.step = min(self.step * GROWTH**idle, 1e303)
+                self.trust = max(GROWTH * self.trust, self.step)
             self.job.watch.check_clock()
         return False
 
