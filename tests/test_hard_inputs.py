@@ -258,3 +258,30 @@ def test_rounding_is_not_sent_down_a_closed_lane(solve, big):
     result = solve(cost=cost, demand=[0.1, 0.2 + 1e-12, 1], production_max=[0.3, 5])
     assert result.cost == pytest.approx(3.5)
     assert np.abs(result.target_prices).max() < 1e6
+
+
+@pytest.mark.parametrize("big", [1e17, 1e32])
+def test_an_idle_target_behind_closed_lanes_leaves_idle_sources_valid_prices(solve, big):
+    limits = {"production_max": [1, 3], "production_cost": [4, -2]}
+    result = solve(cost=[[0.25, big], [big, big]], demand=[1, 0], **limits)
+    assert result.source_prices[1] >= 0
+
+
+def test_a_warm_start_sends_no_rounding_down_a_lane_that_was_once_needed():
+    """0.1 + 0.2 is a hair above 0.3, and the old basis has a dear lane ready to carry that."""
+    tight = oc.Problem([[1, 1], [1e32, 1e32]], [0.1, 0.2], production_max=[0.25, 1])
+    result = oc.solve(tight.replace(production_max=[0.3, 1]), warm_start=oc.solve(tight))
+    assert result.cost == pytest.approx(0.3)
+
+
+@pytest.mark.filterwarnings("ignore::opt_core.ConvergenceWarning")
+@pytest.mark.parametrize("pivots", range(1, 6))
+def test_a_stopped_solve_bounds_the_optimum_whatever_its_prices(pivots):
+    problem = oc.Problem(
+        np.zeros((2, 3)),
+        [0.5, 0.8, 0.4],
+        production_max=[1.1, 0.6],
+        production_cost=[1e32, 0],
+        shortage_cost=[3, 1, 1],
+    )
+    assert oc.solve(problem, max_iter=pivots).lower_bound <= 1.1 + 1e-12

@@ -39,7 +39,7 @@ class LaneList:
 
     @property
     def size(self) -> int:
-        return len(self.columns)
+        return int(self.indptr[-1])
 
     @property
     def rows(self) -> Columns:

@@ -48,8 +48,6 @@ cdef enum:
 
 # A potential that has been shifted many times is trusted to this share of the largest one.
 cdef double DRIFT = 1e-12
-# A flow this small, against the masses at its ends, is the rounding of the input.
-cdef double DUST = 1e-15
 
 
 cdef inline int32_t leader(int32_t* leaders, int32_t v) noexcept nogil:
@@ -77,16 +75,17 @@ cdef class Simplex:
     cdef int8_t* states
     cdef Price* price
     cdef double* weights
-    cdef double tolerance
+    cdef double tolerance, dust
     cdef object held, arrays, weight_array
     cdef readonly object state, prices
     cdef readonly int64_t pivots
     cdef public double goal  # reduced costs above -goal count as optimal
 
-    def __init__(self, int32_t rows, prices):
-        """`prices` has three parts for each node, the root last, which must be 0."""
+    def __init__(self, int32_t rows, prices, double dust):
+        """`prices` has three parts for each node, the root last, which must be 0. A flow below
+        a share of `dust` of a node's masses is their rounding."""
         cdef Py_ssize_t nodes = len(prices)
-        self.prices = prices
+        self.prices, self.dust = prices, dust
         self.price = <Price*>doubles(prices, 3 * nodes)
         self.held = (
             np.zeros(4 * nodes), np.zeros(3 * nodes, np.int32), np.zeros(nodes, np.int64),
@@ -279,13 +278,13 @@ cdef class Simplex:
         cdef double sign = 1 if v == self.owners[arc] else -1
         cdef double least = min(0.0, self.rooms[arc]), most = max(0.0, self.rooms[arc])
         cdef double wanted = sign * (excess[v] + low[v]), flow = wanted
-        cdef double dust = DUST * min(self.weights[v], self.weights[parent])
+        cdef double dust = self.dust * self.weights[v]
         if flow <= least + dust:
             flow = least
         elif flow >= most - dust:
             flow = most
         self.carry(excess, v, parent, sign * flow)
-        cdef bint fits = fabs(wanted - flow) <= dust
+        cdef bint fits = fabs(wanted - flow) <= min(dust, self.dust * self.weights[parent])
         if fits:
             low[parent] += excess[v] + low[v]
         self.hang(v, arc, parent, flow)

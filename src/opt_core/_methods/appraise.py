@@ -37,6 +37,9 @@ def price_idle_nodes(
         against[which] = np.zeros_like(prices[which])
         output = run(_pricing.ceilings, against[0], g=against[1])
         ceiling = output.minima[0] if which else output.rows[0]
+        if side is form.sources:
+            # The targets' prices allow this much, but a big-M among them rounds it away.
+            ceiling = np.maximum(ceiling, np.where(side.high > 0, -side.unit, -math.inf))
         # A node with no lower limit to press on has nothing to gain from a price above 0.
         pressed = (side.low >= 0) & ((side.high > 0) | (side is form.targets))
         ceiling = np.minimum(ceiling, np.where(pressed, side.penalty, 0) - side.unit)
@@ -69,8 +72,10 @@ def appraise(
     (row_flow, cost, least, gain), column_flow = output.rows, output.sums[0]
 
     # A row may also take the highest price at which none of its lanes gains.
-    clear = f + np.where(np.isfinite(least), least, 0)
-    by_row = np.maximum(rows.dual_value(f) + gain, rows.dual_value(clear))
+    # If f is huge, either sum cancels, and is lowered by what that can lose.
+    least = np.where(np.isfinite(least), least, 0)
+    clear = f + least - 1e-15 * np.abs(least)
+    by_row = np.maximum(rows.dual_value(f) + gain * (1 + 1e-14), rows.dual_value(clear))
     rounding = (np.abs(f) * row_flow).sum() + (np.abs(g) * column_flow).sum()
     bound = _sum_from_below(np.append(by_row, columns.dual_value(g)), float(rounding))
     targets, delivered = form.targets, form.swap(row_flow, column_flow)[1]

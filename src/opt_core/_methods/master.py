@@ -50,7 +50,7 @@ class Master:
         prices = np.zeros((m + n + 1, 3))
         prices[:m, 0], prices[m:-1, 0] = -f, g
         prices[np.isinf(prices[:, 0])] = 0
-        self.simplex = Simplex(m, prices)
+        self.simplex = Simplex(m, prices, min(1e-15, form.tolerance))
         curves = np.concatenate([side.curves(finite=True) for side in (form.rows, form.columns)])
         self.base = curves[:, 0].copy()
         self.due = np.concatenate([form.rows.due, form.columns.due])
