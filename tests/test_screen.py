@@ -62,11 +62,22 @@ def test_near_lanes_stand_for_all(start):
     np.testing.assert_allclose(near.sums[0], whole.sums[0], atol=1e-3)
 
 
+def test_a_dask_array_is_ordered_like_its_matrix():
+    array = pytest.importorskip("dask.array")
+    cost = np.random.default_rng(0).random((300, 20))
+    cost[cost > 0.9] = np.inf
+    orders = (
+        by_likeness(Runner(oc.Problem(given, np.ones(20))._form.lanes, 1))
+        for given in (cost, array.from_array(cost, chunks=(100, 20)))
+    )
+    np.testing.assert_array_equal(*orders)
+
+
 def test_the_sample_gives_each_region_its_share():
     """Rows drawn by pure chance would miss a quadrant's mass by about 6 %."""
     problem = oc.Problem(**plane(4000, 50))
     mass, x = problem.production_max, problem.cost.x
-    copies = copies_of(mass, by_likeness(problem._form.lanes), 0.2)
+    copies = copies_of(mass, by_likeness(Runner(problem._form.lanes, 1)), 0.2)
     quadrant = (x > 0.5) @ [1, 2]
     assert np.count_nonzero(copies) == 800
     np.testing.assert_allclose(

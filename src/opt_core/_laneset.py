@@ -75,7 +75,8 @@ def entries(field: Field, rows: Ints | Columns, columns: Ints | Columns) -> Floa
     if isinstance(field, float):
         return np.full(len(rows), field)
     if isinstance(field, Factors):
-        return field.down[rows] * field.across[columns]
+        with np.errstate(over="ignore"):
+            return field.down[rows] * field.across[columns]
     if isinstance(field, Points):
         steps = field.across.take(columns, axis=1)
         steps -= field.down.take(rows, axis=0).T

@@ -16,8 +16,8 @@ from .._runner import Runner
 
 # Alternation goes on while each sweep leaves less than this share of the imbalance.
 SLOW = 0.3
-# Where far lanes may be left out, those are far whose reduced cost is this many epsilons. A column
-# that may have lost all its lanes so is `DEEP` in the next sweep.
+# A sweep with a `depth` leaves out lanes whose reduced cost is above SHALLOW epsilons. A column
+# that seems to have lost all its lanes that way looks DEEP in the next sweep.
 SHALLOW, DEEP = 14.0, 300.0
 GOLDEN = (math.sqrt(5) - 1) / 2
 

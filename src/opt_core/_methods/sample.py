@@ -4,25 +4,40 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._laneset import LaneSet
-from .._lists import Floats, Ints
+from .. import _survey
+from .._lists import Floats, Ints, LaneList
+from .._runner import Runner
 from .dice import dice
 
 
-def by_likeness(lanes: LaneSet) -> Ints:
+def _costs_to(run: Runner, columns: Ints) -> Floats:
+    """A vector over the rows for each of some sorted columns, with inf cut to a number."""
+    m, count = run.lanes.shape[0], len(columns)
+    if not run.lanes.lazy:
+        costs = run.lanes.costs_at(np.tile(np.arange(m), count), columns.repeat(m))
+        return np.minimum(costs, 1e300).reshape(count, m)
+    # Indexing a dask array would compute it all again, and perhaps not on the cluster.
+    starts, places = count * np.arange(m + 1, dtype=np.int64), np.tile(np.arange(float(count)), m)
+    wanted = LaneList(starts, np.tile(columns.astype(np.int32), m), (places,))
+    found, table = run(_survey.listing, wanted).lanes, np.full((count, m), 1e300)
+    table[found.values[2].astype(np.int64), found.rows] = np.minimum(found.values[0], 1e300)
+    return table
+
+
+def by_likeness(run: Runner) -> Ints:
     """The rows, in an order that keeps those with like costs together.
 
     The costs to four columns place each row in a grid of 32³ cells, which a Z-order curve visits.
     Listed rows are alike if they start at the same column.
     """
-    m, n = lanes.shape
+    lanes, (m, n) = run.lanes, run.lanes.shape
     if lanes.indptr is not None and lanes.indices is not None:
         return np.argsort(lanes.indices.take(lanes.indptr[:-1], mode="clip"), kind="stable")
-    marks, some = (dice(4, 6) * n).astype(np.int64), (dice(31 * 8, 7) * m).astype(np.int64)
-    costs = np.minimum(lanes.costs_at(np.tile(np.arange(m), 4), marks.repeat(m)), 1e300)
+    costs = _costs_to(run, np.sort(dice(4, 6) * n).astype(np.int64))
+    some = (dice(31 * 8, 7) * m).astype(np.int64)
     woven = np.array([int(f"{cell:b}", 8) for cell in range(32)], np.uint16)
     code = np.zeros(m, np.uint16)
-    for axis, place in enumerate(costs[m:].reshape(3, m) - costs[:m]):
+    for axis, place in enumerate(costs[1:] - costs[0]):
         code |= woven[np.sort(place[some])[4::8].searchsorted(place)] << axis
     return np.argsort(code, kind="stable")
 

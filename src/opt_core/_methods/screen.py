@@ -231,7 +231,7 @@ class Screen:
 
     @cached_property
     def order(self) -> Ints:
-        return by_likeness(self.form.lanes)
+        return by_likeness(self.ascent.run)
 
     def thin(self, fraction: float) -> None:
         """Sweep a sample of the rows from now on, unless that would save too little."""
