@@ -18,7 +18,7 @@ import opt_core as oc
 
 
 def bare_processes(problems: list[oc.Problem]) -> None:
-    """What two cores can give at most: each solves half, and sends nothing back."""
+    """What this machine's two cores give: each solves half, and sends nothing back."""
 
     def half(k: int) -> None:
         for problem in problems[k::2]:

@@ -12,7 +12,7 @@ from report import Report
 import opt_core as oc
 
 NAMES = {"exact": "exact", "gas1": "GAS-I", "gas2": "GAS-II", "ibp": "IBP"}
-IBP_SECONDS = 300
+IBP_SECONDS = 150
 Series = dict[str, dict[int, Timing]]
 
 

@@ -215,6 +215,11 @@ def test_problems_large_enough_to_be_screened(seed):
     agrees_with_highs(random_arguments(seed, 130, 90), solve_by_screening)
 
 
+def test_rounding_at_a_leaf_does_not_cycle():
+    """All lanes tie, and the screen leaves idle sources far from their prices."""
+    agrees_with_highs(random_arguments(11652317), lambda p: solve_by_screening(p, max_iter=1000))
+
+
 def test_coal():
     problem, table = oc.datasets.coal(), oc.datasets.coal_table()
     fixed = table["production_2016"] * problem.demand.sum() / table["production_2016"].sum()

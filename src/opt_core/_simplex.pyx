@@ -304,6 +304,8 @@ cdef class Simplex:
             v = tree.queue[k]
             tree.potentials[v] = tree.potentials[tree.nodes[v].parent] + tree.nodes[v].edge
             largest = max(largest, fabs(tree.potentials[v]))
+        for v in range(tree.rows):  # a leaf's potential is not stored, yet it rounds too
+            largest = max(largest, fabs(tree.nodes[v].edge))
         self.tolerance = max(self.goal, DRIFT * largest)
 
     cdef Py_ssize_t find_entering(self, Py_ssize_t block, int64_t* work) noexcept nogil:

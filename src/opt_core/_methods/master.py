@@ -6,6 +6,7 @@ backwards. The simplex's price of a row is -f. Vectors over nodes hold the rows,
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -113,13 +114,16 @@ class Master:
         """Pivot until no listed arc is violated, as far as unsettled potentials show."""
         simplex, watch = self.simplex, self.watch
         before = watch.iterations - simplex.pivots
-        while True:
+        for lap in itertools.count(1):
             optimal = simplex.run(int(min(watch.max_iter - before, 2**62)), WORK)
             watch.iterations = before + simplex.pivots
             if optimal:
                 return
             watch.check()
             watch.pulse()
+            if lap % 32 == 0:  # should rounding ever keep a cycle going, this ends it
+                simplex.settle()
+                simplex.goal = self.goal()
 
     def refine(self) -> None:
         """Settle and pivot until the list is optimal to the last digits that matter."""
