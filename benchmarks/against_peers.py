@@ -33,6 +33,16 @@ def ratio(title: str, peer: str, own: Timing, theirs: Timing) -> float:
     return theirs.seconds / own.seconds
 
 
+def side_by_side(peer: str, which: Any, *known: tuple[Timing, Timing]) -> tuple[Timing, Timing]:
+    """Our timing and a peer's. A few milliseconds can fall into one of the machine's slow spells,
+    so there the two take turns, and the best of each counts."""
+    turns = list(known)
+    while not turns or (turns[0][1].seconds < 0.01 and len(turns) < 7):
+        turns.append((measure(prepare, "opt-core", *which), measure(prepare, peer, *which)))
+    own, theirs = (min(side, key=lambda t: t.seconds) for side in zip(*turns, strict=True))
+    return own, theirs
+
+
 def cold(report: Report) -> None:
     quick, everyone, bars = report.quick, {}, {}
     report.table(
@@ -51,10 +61,9 @@ def cold(report: Report) -> None:
                 ratio(title, peer, row["opt-core"], row[peer])
                 best = min(best, peer, key=lambda name: row[name].seconds)
 
-        pairs = [(row["opt-core"], row[best])]
+        pairs = [side_by_side(best, first, (row["opt-core"], row[best]))]
         others = [(key, seed, quick, False) for seed in ([] if quick else [1, 2])]
-        for which in [*others, (key, 0, quick, True)]:
-            pairs.append((measure(prepare, "opt-core", *which), measure(prepare, best, *which)))
+        pairs += [side_by_side(best, which) for which in [*others, (key, 0, quick, True)]]
         *ratios, shuffled = (ratio(title, best, *pair) for pair in pairs)
         own, theirs = (statistics.median(pair[k].seconds for pair in pairs[:-1]) for k in (0, 1))
         bars[title] = statistics.median(ratios), best

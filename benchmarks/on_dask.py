@@ -107,7 +107,6 @@ def cluster(report: Report) -> None:
 
     side = 30 if report.quick else 160
     problem = oc.datasets.paper_2d(side)
-    local = {method: timed(problem, method, threads=2) for method in ("exact", "gas2")}
     report.table(
         f"paper 2D, {side}×{side}",
         "two threads",
@@ -122,9 +121,14 @@ def cluster(report: Report) -> None:
         tiny = oc.datasets.paper_1d(200)
         oc.solve(tiny, "gas2", client=client)  # the workers import the package
         meter = Meter(client)
-        for method, (seconds, cost) in local.items():
-            meter.reset()
-            remote, remote_cost = timed(problem, method, client=client)
+        for method in ("exact", "gas2"):
+            turns = []
+            for _ in range(3):
+                meter.reset()
+                turns.append(
+                    [timed(problem, method, **k) for k in ({"threads": 2}, {"client": client})]
+                )
+            (seconds, cost), (remote, remote_cost) = map(min, zip(*turns, strict=True))
             if remote_cost != cost:
                 raise SystemExit(f"{method}: the cluster gives {remote_cost!r}, not {cost!r}")
             report.row(
