@@ -20,6 +20,7 @@ def solve_by_screening(problem, **options):
     """Take the path of a large problem, whatever the size."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Form, "small", False)
+        patch.setattr(Form, "thin", False)
         return oc.solve(problem, **options)
 
 

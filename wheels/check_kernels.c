@@ -97,10 +97,12 @@ static int run(const oc_kernels *k, ptrdiff_t n, step *steps) {
     k->tally(&row, margin, 0.7, mass, s->a, s->out);
     BEGIN("least");
     s->value = k->least(&row, s->a);
+    BEGIN("best");
+    s->out[0] = (double)k->best(n, cost, g, g0, &s->value);
     BEGIN("cheap");
     s->count = k->cheap(&row, 0.05, margin, s->found, &s->value);
     BEGIN("misplaced");
-    s->count = k->misplaced(&row, 0.05, margin, 0.4, g0, 0.7, s->a, s->found, s->out);
+    s->count = k->misplaced(&row, 0.05, 0.1, 0.4, g0, 0.7, s->a, s->found, s->out);
     return used;
 }
 

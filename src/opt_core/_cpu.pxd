@@ -49,10 +49,13 @@ cdef extern from "simd.h" nogil:
             const Priced*, const double*, double, const double*, double*, double*
         ) noexcept nogil
         double (*least)(const Priced*, double*) noexcept nogil
+        ptrdiff_t (*best)(
+            ptrdiff_t, const double*, const double*, const double*, double*
+        ) noexcept nogil
         ptrdiff_t (*cheap)(const Priced*, double, const double*, int32_t*, double*) noexcept nogil
         ptrdiff_t (*misplaced)(
-            const Priced*, double, const double*, double, const double*, double, double*,
-            int32_t*, double*
+            const Priced*, double, double, double, const double*, double, double*, int32_t*,
+            double*
         ) noexcept nogil
 
 

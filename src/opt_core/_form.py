@@ -188,10 +188,19 @@ class Form:
         """Whether the simplex alone is quicker than screening first.
 
         It needs a few pivots for each lane that ends up in use. Without limits those are as few
-        as the nodes; with them they can be most lanes.
+        as the nodes; with them they can be most lanes. Where nodes have few lanes, screening has
+        little to remove.
         """
+        lanes, nodes = self.network.lanes, sum(self.network.lanes.shape)
+        if not lanes.complete and lanes.size <= min(2**19, 64 * nodes):
+            return True
+        return lanes.size <= 2**16 if self.limited else nodes <= 1500
+
+    @property
+    def thin(self) -> bool:
+        """Whether both sides have few lanes a node. Pivots may then stay cheap at any size."""
         lanes = self.network.lanes
-        return lanes.size <= 2**12 if self.limited else sum(lanes.shape) <= 1500
+        return not lanes.complete and lanes.size <= 32 * min(lanes.shape)
 
     @cached_property
     def fixed_cost(self) -> float:

@@ -27,7 +27,7 @@ class Factors:
     down: Floats
     across: Floats
 
-    def __getitem__(self, rows: slice) -> Factors:
+    def __getitem__(self, rows: slice | Ints) -> Factors:
         return Factors(self.down[rows], self.across)
 
     @property
@@ -50,7 +50,7 @@ class Points:
             x, y, scale = _on_unit_sphere(x), _on_unit_sphere(y), scale * EARTH_RADIUS_KM
         return cls(x, np.ascontiguousarray(y.T), METRICS.index(metric), scale)
 
-    def __getitem__(self, rows: slice) -> Points:
+    def __getitem__(self, rows: slice | Ints) -> Points:
         return Points(self.down[rows], self.across, self.metric, self.scale)
 
     @property
@@ -109,6 +109,11 @@ class LaneSet:
     def size(self) -> int:
         return self.shape[0] * self.shape[1] if self.indptr is None else int(self.indptr[-1])
 
+    @property
+    def complete(self) -> bool:
+        """Whether each row has a lane to each column, listed or not."""
+        return self.size == self.shape[0] * self.shape[1]
+
     @cached_property
     def lazy(self) -> bool:
         return any(map(is_lazy, self.fields))
@@ -135,6 +140,11 @@ class LaneSet:
             indices = self.indices[part]
         cost, low, high = (f if isinstance(f, float) else f[part] for f in self.fields)
         return LaneSet((rows.stop - rows.start, self.shape[1]), cost, low, high, indptr, indices)
+
+    def picked(self, rows: Ints) -> LaneSet:
+        """Some rows of lanes that are not listed. Those of a matrix are copied."""
+        cost, low, high = (f if isinstance(f, float) else f[rows] for f in self.fields)
+        return LaneSet((len(rows), self.shape[1]), cost, low, high)
 
     @cached_property
     def T(self) -> LaneSet:
@@ -179,6 +189,10 @@ class LaneSet:
             self._parts[threads] = whole.parts(threads)
         return self._parts[threads]
 
+    def compiled(self) -> Lanes:
+        """All rows as one block, for a reader that is not a pass."""
+        return Lanes(self.computed(), np.array([0, self.shape[0]], np.int64))
+
     def computed(self) -> LaneSet:
         """These lanes with any dask arrays computed."""
         if not self.lazy:
@@ -194,8 +208,7 @@ class LaneSet:
         """One field of every lane, end to end, as given."""
         require_memory(8.0 * self.size, f"A matrix of shape {self.shape}", SMALLER_INPUT)
         out = np.empty(self.size)
-        lanes = Lanes(self.computed(), np.array([0, self.shape[0]], np.int64))
-        lanes.copy_field(("cost", "low", "high").index(name), out)
+        self.compiled().copy_field(("cost", "low", "high").index(name), out)
         return out
 
     def matrix(self, name: FieldName) -> Floats:

@@ -58,6 +58,11 @@ class LaneList:
         indptr = kept.searchsorted(self.indptr).astype(np.int64, copy=False)
         return LaneList(indptr, self.columns[kept], tuple(value[kept] for value in self.values))
 
+    def at_nodes(self, flows: Floats, count: int) -> Floats:
+        """The sum of some flows at each row, then at each of `count` columns."""
+        by_row = np.bincount(self.rows, flows, len(self.indptr) - 1)
+        return np.concatenate([by_row, np.bincount(self.columns, flows, count)], dtype=float)
+
     def holding(self, *values: NDArray[Any]) -> LaneList:
         return LaneList(self.indptr, self.columns, values)
 

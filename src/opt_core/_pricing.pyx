@@ -29,7 +29,6 @@ cdef struct Pricing:
     const Price* f
     const Price* g
     const double* g_rounded
-    const double* g_margin
     const double* f0
     const double* g0
     const double* mass
@@ -66,15 +65,20 @@ cdef void report_worst(
     cdef Py_ssize_t p, k, j, hand = 0, count = 0, hands = min(job.keep, suspects)
     cdef double values[3]
     cdef double wrong
+    cdef Py_ssize_t known = job.starts[i], end = job.starts[i + 1]
     for p in range(hands):
         best[p] = 0
     for p in range(suspects):
         k = worker.picks[p]
         j = column_of(row, k)
+        while known < end and job.listed[known] < j:
+            known += 1
+        if known < end and job.listed[known] == j:
+            continue
         wrong = reduced_cost(row.cost[k], job.f[i], job.g[j], job.goal)
         if not is_full(job, i, row, k):
             wrong = -wrong
-        if wrong > job.goal and row.room[k] > 0:
+        if wrong > job.goal:
             worker.picks[count] = <int32_t>k
             scores[count] = wrong * (1 + scatter(job.dice[i], j))
             best[hand] = max(best[hand], scores[count])
@@ -89,49 +93,58 @@ cdef void report_worst(
         hand = hand + 1 if hand + 1 < hands else 0
 
 
+cdef Py_ssize_t check_limited(
+    Pass work, const Pricing* job, Py_ssize_t block, Py_ssize_t i, const Row* row, double* g,
+    Worker* worker
+) noexcept nogil:
+    """Add up a row's full lanes, and count its suspects. `g` and the next space hold the prices
+    along the row. A listed lane is the simplex's business: -inf hides it from the kernel."""
+    cdef double* g0 = worker.space[1]
+    cdef Py_ssize_t p, j, k = 0, suspects
+    cdef double out[2]
+    along(row, job.g0, g0)
+    for p in range(job.starts[i], job.starts[i + 1]):
+        k = place_of(row, job.listed[p], k)
+        g[k] = g0[k] = -INFINITY
+    cdef Priced priced = Priced(row.n, row.cost, row.room, g, job.f[i].a)
+    cdef double* sums = borrow(row, work.column_output(block, 0), worker.space[2])
+    suspects = kernels().misplaced(
+        &priced, ROUNDING * fabs(priced.f) - job.goal, ROUNDING, job.f0[i], g0, job.mass[i], sums,
+        worker.picks, out,
+    )
+    give_back(row, work.column_output(block, 0), sums)
+    work.row_output(0)[i], work.row_output(1)[i] = out[0], out[1]
+    if row.columns == NULL:
+        for p in range(job.starts[i], job.starts[i + 1]):
+            j = job.listed[p]
+            g[j], g0[j] = job.g_rounded[j], job.g0[j]
+    return suspects
+
+
 cdef void price_block(
     Pass work, const Pricing* job, Py_ssize_t block, Worker* worker
 ) noexcept nogil:
-    cdef Py_ssize_t i, j, k, p, suspects
+    cdef Py_ssize_t i, suspects
     cdef Row row
     cdef Priced priced
     cdef double out[2]
-    cdef double margin
     cdef double* g = worker.space[0]
-    cdef double* g0 = worker.space[1]
-    cdef double* sums
-    cdef const double* margins
-    cdef bint dense = work.lanes.indptr == NULL
-    if dense:
+    if work.lanes.indptr == NULL:
         memcpy(g, job.g_rounded, work.lanes.columns * sizeof(double))
-        memcpy(g0, job.g0, work.lanes.columns * sizeof(double))
+        memcpy(worker.space[1], job.g0, work.lanes.columns * sizeof(double))
     for i in range(work.lanes.bounds[block], work.lanes.bounds[block + 1]):
         if job.mass[i] == 0:
             continue
         work.lanes.read(i, &worker.reader, &row)
         along(&row, job.g_rounded, g)
-        along(&row, job.g0, g0)
-        # A listed lane is the simplex's business: a price of -inf hides it from the kernel.
-        k = 0
-        for p in range(job.starts[i], job.starts[i + 1]):
-            k = place_of(&row, job.listed[p], k)
-            g[k] = g0[k] = -INFINITY
-        priced = Priced(row.n, row.cost, row.room, g, job.f[i].a)
-        margin = ROUNDING * fabs(priced.f) - job.goal
-        margins = along(&row, job.g_margin, worker.space[2])
         if job.limited:
-            sums = borrow(&row, work.column_output(block, 0), worker.space[3])
+            suspects = check_limited(work, job, block, i, &row, g, worker)
+        else:  # at a reference price of -inf, no lane is full
+            priced = Priced(row.n, row.cost, row.room, g, job.f[i].a)
             suspects = kernels().misplaced(
-                &priced, margin, margins, job.f0[i], g0, job.mass[i], sums, worker.picks, out
+                &priced, ROUNDING * fabs(priced.f) - job.goal, ROUNDING, -INFINITY, g, 0, NULL,
+                worker.picks, out,
             )
-            give_back(&row, work.column_output(block, 0), sums)
-            work.row_output(0)[i], work.row_output(1)[i] = out[0], out[1]
-        else:
-            suspects = kernels().cheap(&priced, margin, margins, worker.picks, out)
-        if dense:
-            for p in range(job.starts[i], job.starts[i + 1]):
-                j = job.listed[p]
-                g[j], g0[j] = job.g_rounded[j], job.g0[j]
         if suspects and job.keep:
             report_worst(work, job, block, i, &row, suspects, worker)
 
@@ -149,10 +162,10 @@ def price(
     """
     cdef Pass work = Pass(lanes, threads, rows=2, sums=1, values=3)
     cdef Py_ssize_t block, m = lanes.rows, n = lanes.columns
-    rounded, margins = np.where(column_mass > 0, g[:, 0], -INFINITY), ROUNDING * np.abs(g[:, 0])
+    rounded = np.where(column_mass > 0, g[:, 0], -INFINITY)
     cdef Pricing job = Pricing(
         <Price*>doubles(f, 3 * m), <Price*>doubles(g, 3 * n), doubles(rounded, n),
-        doubles(margins, n), doubles(f0, m), doubles(g0, n), doubles(mass, m), doubles(dice, m),
+        doubles(f0, m), doubles(g0, n), doubles(mass, m), doubles(dice, m),
         int64s(listed.indptr, m + 1), int32s(listed.columns, listed.size), goal, keep, limited,
     )
     threads = work.threads

@@ -1,9 +1,5 @@
 """A bounded primal network simplex in float64, on a list of arcs that may grow.
 
-An arc runs from its owner (a row or a column) to a column or the root. Its flow lies between 0
-and its `room`, which is negative for an arc that is used backwards. Its reduced cost is
-cost + price[owner] - price[head].
-
 No big-M. Whatever the first basis cannot place hangs from the root on artificial arcs, whose
 penalty the caller raises from the scale of the price errors until they are empty.
 
@@ -17,11 +13,14 @@ that the rule's ties are exact.
 """
 
 cimport cython
-from libc.math cimport INFINITY, NAN, fabs, sqrt
+from libc.math cimport INFINITY, NAN, fabs
 from libc.stdint cimport int8_t, int32_t, int64_t
 
+from ._arcs cimport AT_HIGH, AT_LOW, BASIC, Arcs, bound, margin, set_arc
 from ._buffers cimport doubles, int8s, int32s, int64s
+from ._entering cimport Search, find_entering, release, take
 from ._precise cimport Price, negated, plus, reduced_cost, two_sum
+from ._reserve cimport Reserve
 from ._tree cimport (
     NONE,
     UNLISTED,
@@ -31,7 +30,6 @@ from ._tree cimport (
     Tree,
     find_leaving,
     list_top_down,
-    potential,
     push_flow,
     relist,
     shift,
@@ -40,11 +38,8 @@ from ._tree cimport (
 
 import numpy as np
 
+from ._passes import aligned_zeros
 
-cdef enum:
-    AT_HIGH = -1
-    BASIC = 0
-    AT_LOW = 1
 
 # A potential that has been shifted many times is trusted to this share of the largest one.
 cdef double DRIFT = 1e-12
@@ -66,18 +61,15 @@ cdef inline double excess_of(const Node* node) noexcept nogil:
 cdef class Simplex:
     cdef Tree tree
     cdef Cycle cycle
-    cdef Py_ssize_t count, stretches, cursor, credit
-    cdef int32_t* owners
-    cdef int32_t* heads
-    cdef double* costs
-    cdef double* rooms
-    cdef double* reduced
-    cdef int8_t* states
+    cdef Arcs arcs
+    cdef Search search
+    cdef Reserve reserve
+    cdef Py_ssize_t capacity
     cdef Price* price
     cdef double* weights
     cdef double tolerance, dust
     cdef object held, arrays, weight_array
-    cdef readonly object state, prices
+    cdef readonly object prices
     cdef readonly int64_t pivots
     cdef public double goal  # reduced costs above -goal count as optimal
 
@@ -87,9 +79,11 @@ cdef class Simplex:
         cdef Py_ssize_t nodes = len(prices)
         self.prices, self.dust = prices, dust
         self.price = <Price*>doubles(prices, 3 * nodes)
+        # The columns' potentials and prices start on a cache line, as the reserve's rows do.
         self.held = (
             np.zeros(4 * nodes), np.zeros(3 * nodes, np.int32), np.zeros(nodes, np.int64),
-            np.zeros(nodes), np.zeros(nodes + 2, np.int32), np.zeros(2 * nodes, np.int32),
+            aligned_zeros((nodes + 8,))[-rows & 7:][:nodes], np.zeros(nodes + 2, np.int32),
+            np.zeros(2 * nodes, np.int32), aligned_zeros((nodes - rows,)),
         )
         self.tree = Tree(
             rows, nodes - 1, <Node*>doubles(self.held[0], 4 * nodes),
@@ -98,23 +92,40 @@ cdef class Simplex:
         )
         self.cycle.path[0] = int32s(self.held[5], 2 * nodes)
         self.cycle.path[1] = self.cycle.path[0] + nodes
+        self.search.price, self.search.effort, self.search.all_arcs = self.price, 40, True
+        self.search.column_prices = doubles(self.held[6], nodes - rows)
         kinds = np.int32, np.int32, float, float, float, np.int8
-        self.arrays = [np.empty(0, kind) for kind in kinds]  # behind `owners` to `states`
+        self.arrays = [np.empty(0, kind) for kind in kinds]  # behind `arcs`
+
+    @property
+    def state(self):
+        return self.arrays[5][:self.arcs.count]
+
+    @property
+    def ends(self):
+        """Each arc's owner and head."""
+        return self.arrays[0][:self.arcs.count], self.arrays[1][:self.arcs.count]
+
+    cdef int make_room(self, Py_ssize_t extra) except -1:
+        cdef Py_ssize_t count = self.arcs.count, size = count + extra
+        if size > self.capacity:
+            self.capacity = size = size + size // 8  # later rounds add few
+            old, new = self.arrays, [np.empty(size, array.dtype) for array in self.arrays]
+            for target, source in zip(new, old):
+                target[:count] = source[:count]
+            self.arrays, self.arcs = new, Arcs(
+                count, self.arcs.stretches, int32s(new[0], size), int32s(new[1], size),
+                doubles(new[2], size), doubles(new[3], size), doubles(new[4], size),
+                int8s(new[5], size),
+            )
+        return 0
 
     cdef Py_ssize_t extend(self, Py_ssize_t extra) except -1:
-        """Make room for more arcs, and return the first of them."""
-        cdef Py_ssize_t first = self.count, size = first + extra
-        if size > len(self.arrays[0]):
-            size += size // 8  # later rounds add few
-            old, self.arrays = self.arrays, [np.empty(size, array.dtype) for array in self.arrays]
-            for new, array in zip(self.arrays, old):
-                new[:first] = array[:first]
-            self.owners, self.heads = int32s(self.arrays[0], size), int32s(self.arrays[1], size)
-            self.costs, self.rooms = doubles(self.arrays[2], size), doubles(self.arrays[3], size)
-            self.reduced, self.states = doubles(self.arrays[4], size), int8s(self.arrays[5], size)
-        self.count, self.cursor, self.credit = first + extra, first, 0
-        self.state = self.arrays[5][:self.count]
-        return first
+        """Count more arcs, and return the first of them, where the search then goes on."""
+        self.make_room(extra)
+        self.search.arc = self.arcs.count
+        self.arcs.count += extra
+        return self.search.arc
 
     def add_stretches(self, nodes, cost, room, high):
         """Add the first arcs, which lead to the root: at their upper bound where `high`."""
@@ -123,11 +134,12 @@ cdef class Simplex:
         cdef const double* costs = doubles(cost, size)
         cdef const double* rooms = doubles(room, size)
         cdef const int8_t* highs = int8s(high, size)
-        self.stretches = size
+        self.arcs.stretches = size
         with nogil:
             for k in range(size):
-                self.set_arc(
-                    first + k, <int32_t>node[k], self.tree.root, costs[k], rooms[k], highs[k]
+                set_arc(
+                    &self.arcs, first + k, <int32_t>node[k], self.tree.root, costs[k], rooms[k],
+                    highs[k],
                 )
             self.reduce_costs(first)
 
@@ -149,49 +161,52 @@ cdef class Simplex:
         with nogil:
             for i in range(rows):
                 for k in range(starts[i], starts[i + 1]):
-                    self.set_arc(
-                        first + k, i, rows + columns[k], costs[k], min(rooms[k], 2 * masses[i]),
-                        fulls[k] & (rooms[k] <= masses[i]),
+                    set_arc(
+                        &self.arcs, first + k, i, rows + columns[k], costs[k],
+                        min(rooms[k], 2 * masses[i]), fulls[k] & (rooms[k] <= masses[i]),
                     )
             self.reduce_costs(first)
         return first
 
-    cdef inline void set_arc(
-        self, Py_ssize_t arc, int32_t owner, int32_t head, double cost, double room, bint high
-    ) noexcept nogil:
-        self.owners[arc], self.heads[arc] = owner, head
-        self.costs[arc], self.rooms[arc] = cost, room
-        self.states[arc] = AT_HIGH if high else AT_LOW
+    def open_reserve(self, Reserve reserve, rows, places):
+        """Search these lanes too, and take some at once. There must be no other lanes, and no
+        tree yet."""
+        cdef Py_ssize_t k, size = len(rows)
+        cdef const int32_t* row = int32s(rows, size)
+        cdef const int64_t* place = int64s(places, size)
+        self.make_room(self.tree.root + 1)
+        self.reserve, self.search.stock, self.search.all_arcs = reserve, &reserve.stock, False
+        with nogil:
+            for k in range(size):
+                take(&self.search, &self.arcs, row[k], place[k])
+
+    def close_reserve(self):
+        self.reserve, self.search.stock, self.search.all_arcs = None, NULL, True
 
     cdef double reduce_costs(self, Py_ssize_t first) noexcept nogil:
         cdef Py_ssize_t arc
         cdef double value, worst = 0, goal = self.goal
         cdef const Price* price = self.price
-        cdef double* reduced = self.reduced
-        for arc in range(first, self.count):
-            value = reduced_cost(
-                self.costs[arc], negated(price[self.owners[arc]]), price[self.heads[arc]], goal
+        cdef Arcs arcs = self.arcs
+        for arc in range(first, arcs.count):
+            value = 0 if arcs.states[arc] == BASIC else reduced_cost(
+                arcs.costs[arc], negated(price[arcs.owners[arc]]), price[arcs.heads[arc]], goal
             )
-            reduced[arc], worst = value, max(worst, -self.states[arc] * value)
+            arcs.reduced[arc], worst = value, max(worst, -arcs.states[arc] * value)
         return worst
-
-    cdef inline double bound(self, Py_ssize_t arc) noexcept nogil:
-        """The flow on an arc outside the tree."""
-        cdef double room = self.rooms[arc]
-        return room if (self.states[arc] == AT_HIGH) == (room > 0) else 0
 
     cdef inline void hang(
         self, int32_t v, Py_ssize_t arc, int32_t parent, double flow
     ) noexcept nogil:
         """Make `arc`, which carries `flow`, join v to its parent."""
         cdef Node* node = &self.tree.nodes[v]
-        cdef double rise = max(0.0, self.rooms[arc]) - flow
-        cdef double fall = flow - min(0.0, self.rooms[arc])
-        node.parent, self.tree.arcs[v], self.states[arc] = parent, arc, BASIC
-        if v == self.owners[arc]:
-            node.up, node.down, node.edge = rise, fall, -self.reduced[arc]
+        cdef double rise = max(0.0, self.arcs.rooms[arc]) - flow
+        cdef double fall = flow - min(0.0, self.arcs.rooms[arc])
+        node.parent, self.tree.arcs[v], self.arcs.states[arc] = parent, arc, BASIC
+        if v == self.arcs.owners[arc]:
+            node.up, node.down, node.edge = rise, fall, -self.arcs.reduced[arc]
         else:
-            node.up, node.down, node.edge = fall, rise, self.reduced[arc]
+            node.up, node.down, node.edge = fall, rise, self.arcs.reduced[arc]
 
     cdef inline void strand(self, int32_t v, double excess) noexcept nogil:
         """Hang v from the root on an artificial arc that takes its excess."""
@@ -208,6 +223,7 @@ cdef class Simplex:
         heaviest node. `weight` is the size of the numbers behind each supply. Potentials must be
         settled. Returns how many arcs could not carry their share.
         """
+        cdef Arcs* arcs = &self.arcs
         cdef Py_ssize_t nodes = self.tree.root + 1, k, arc, size = len(candidates), cuts = 0
         cdef const int64_t* candidate = int64s(candidates, size)
         self.weight_array = np.append(weight, INFINITY)
@@ -223,27 +239,27 @@ cdef class Simplex:
                 leaders[v], degree[v] = v, 0
                 self.tree.nodes[v].size = 1
                 self.tree.links[v] = Links(NONE, NONE, UNLISTED)
-            for arc in range(self.count):
-                if self.states[arc] == BASIC:
-                    self.states[arc] = AT_LOW if self.rooms[arc] > 0 else AT_HIGH
+            for arc in range(arcs.count):
+                if arcs.states[arc] == BASIC:
+                    arcs.states[arc] = AT_LOW if arcs.rooms[arc] > 0 else AT_HIGH
             for k in range(size):
                 arc = candidate[k]
-                a, b = leader(leaders, self.owners[arc]), leader(leaders, self.heads[arc])
+                a, b = leader(leaders, arcs.owners[arc]), leader(leaders, arcs.heads[arc])
                 if a != b:
                     if self.weights[a] > self.weights[b]:
                         a, b = b, a
-                    leaders[a], self.states[arc] = b, BASIC
-                    a, b = self.owners[arc], self.heads[arc]
+                    leaders[a], arcs.states[arc] = b, BASIC
+                    a, b = arcs.owners[arc], arcs.heads[arc]
                     degree[a], incident[a] = degree[a] + 1, incident[a] ^ arc
                     degree[b], incident[b] = degree[b] + 1, incident[b] ^ arc
-            for arc in range(self.count):
-                if self.states[arc] != BASIC and self.bound(arc) != 0:
-                    self.carry(excess, self.owners[arc], self.heads[arc], self.bound(arc))
+            for arc in range(arcs.count):
+                if arcs.states[arc] != BASIC and bound(arcs, arc) != 0:
+                    self.carry(excess, arcs.owners[arc], arcs.heads[arc], bound(arcs, arc))
             for start in range(self.tree.root):
                 v = start
                 while degree[v] == 1 and leaders[v] != v:
                     arc = incident[v]
-                    a = self.owners[arc] + self.heads[arc] - v
+                    a = arcs.owners[arc] + arcs.heads[arc] - v
                     cuts += self.attach(v, arc, a, excess)
                     degree[v], degree[a], incident[a] = 0, degree[a] - 1, incident[a] ^ arc
                     v = a
@@ -251,7 +267,10 @@ cdef class Simplex:
                 if leaders[v] == v:
                     self.strand(v, excess[v] + excess[nodes + v])
                     self.adopt(v)
-            self.refresh()
+            if self.search.stock != NULL:
+                for arc in range(arcs.count - 1, arcs.stretches - 1, -1):
+                    if arcs.states[arc] != BASIC:
+                        release(&self.search, arcs, &self.tree, arc)
         return cuts
 
     cdef inline void carry(
@@ -274,9 +293,10 @@ cdef class Simplex:
         self, int32_t v, Py_ssize_t arc, int32_t parent, double* excess
     ) noexcept nogil:
         """Send v's excess to its parent; returns whether some is left."""
+        cdef Arcs* arcs = &self.arcs
         cdef double* low = excess + self.tree.root + 1
-        cdef double sign = 1 if v == self.owners[arc] else -1
-        cdef double least = min(0.0, self.rooms[arc]), most = max(0.0, self.rooms[arc])
+        cdef double sign = 1 if v == arcs.owners[arc] else -1
+        cdef double least = min(0.0, arcs.rooms[arc]), most = max(0.0, arcs.rooms[arc])
         cdef double wanted = sign * (excess[v] + low[v]), flow = wanted
         cdef double dust = self.dust * self.weights[v]
         if flow <= least + dust:
@@ -289,7 +309,7 @@ cdef class Simplex:
             low[parent] += excess[v] + low[v]
         self.hang(v, arc, parent, flow)
         if not fits or self.tree.nodes[v].up == 0:
-            self.states[arc] = AT_LOW if flow == least else AT_HIGH
+            arcs.states[arc] = AT_LOW if flow == least else AT_HIGH
             self.strand(v, 0 if fits else excess[v] + low[v])
         self.adopt(v)
         return not fits
@@ -308,38 +328,9 @@ cdef class Simplex:
             largest = max(largest, fabs(tree.nodes[v].edge))
         self.tolerance = max(self.goal, DRIFT * largest)
 
-    cdef Py_ssize_t find_entering(self, Py_ssize_t block, int64_t* work) noexcept nogil:
-        """The most violated arc of the next block that has one, or NONE.
-
-        Rare violations come in clusters, so every two blocks that were searched in vain pay for
-        another look at one that was not.
-        """
-        cdef Py_ssize_t arc, end, last = 0, best = NONE, start = self.cursor, left = self.count
-        cdef double violation, worst = -self.tolerance
-        cdef Tree tree = self.tree
-        cdef const int32_t* owners = self.owners
-        cdef const int32_t* heads = self.heads
-        cdef const double* reduced = self.reduced
-        cdef const int8_t* states = self.states
-        while left > 0 and best == NONE:
-            if start == self.count:
-                start = 0
-            end = min(start + min(block, left), self.count)
-            for arc in range(start, end):
-                violation = states[arc] * (
-                    reduced[arc] + (potential(&tree, owners[arc]) - tree.potentials[heads[arc]])
-                )
-                if violation < worst:
-                    worst, best = violation, arc
-            left, last, start = left - (end - start), start, end
-        work[0] += self.count - left
-        self.cursor, self.credit = start, self.credit + self.count - left - block
-        if best != NONE and self.credit >= 2 * block:
-            self.cursor, self.credit = last, self.credit - 2 * block
-        return best
-
     cdef int32_t exchange(self, Py_ssize_t entering, double violation) noexcept nogil:
         """Swap the entering arc for the leaving one. Returns the work done."""
+        cdef Arcs* arcs = &self.arcs
         cdef Tree* tree = &self.tree
         cdef Node* nodes = tree.nodes
         cdef Cycle* cycle = &self.cycle
@@ -347,11 +338,11 @@ cdef class Simplex:
         cdef const int32_t* other = cycle.path[1 - cycle.side]
         cdef int32_t k, v, below, top = stem[0], cut = stem[cycle.leaving]
         cdef int32_t moved = nodes[cut].size, old_parent = nodes[cut].parent, visited
-        cdef int32_t parent = self.owners[entering] + self.heads[entering] - top
+        cdef int32_t parent = arcs.owners[entering] + arcs.heads[entering] - top
         cdef int64_t leaving = tree.arcs[cut]
         if leaving != NONE:
-            self.states[leaving] = (
-                AT_HIGH if (cut == self.owners[leaving]) == (cycle.side == 1) else AT_LOW
+            arcs.states[leaving] = (
+                AT_HIGH if (cut == arcs.owners[leaving]) == (cycle.side == 1) else AT_LOW
             )
         for k in range(cycle.leaving + 1, cycle.length[cycle.side]):
             nodes[stem[k]].size -= moved
@@ -370,13 +361,13 @@ cdef class Simplex:
             )
             tree.arcs[v] = tree.arcs[below]
             relist(tree, v)
-        self.hang(top, entering, parent, self.bound(entering))
+        self.hang(top, entering, parent, bound(arcs, entering))
         nodes[top].size = moved
         nodes[top].up += -cycle.step if cycle.side == 0 else cycle.step
         nodes[top].down += cycle.step if cycle.side == 0 else -cycle.step
 
         # Only differences of potentials matter, so the smaller part of the tree takes the shift.
-        if top == self.owners[entering]:
+        if top == arcs.owners[entering]:
             violation = -violation
         if 2 * <int64_t>moved <= tree.root:
             visited = shift(tree, top, violation)
@@ -386,36 +377,55 @@ cdef class Simplex:
         relist(tree, parent)
         return visited
 
+    cdef Py_ssize_t pivot(self, Py_ssize_t arc, double violation) noexcept nogil:
+        """Send flow round an arc's cycle. Returns the work done."""
+        cdef Cycle* cycle = &self.cycle
+        cdef int32_t u = self.arcs.owners[arc], v = self.arcs.heads[arc]
+        if self.arcs.states[arc] == AT_HIGH:
+            u, v = v, u
+        find_leaving(cycle, self.tree.nodes, u, v, fabs(self.arcs.rooms[arc]))
+        cdef Py_ssize_t leaving = arc, work = 20 + 2 * (cycle.length[0] + cycle.length[1])
+        if cycle.step > 0:
+            push_flow(cycle, self.tree.nodes)
+        if cycle.side == NONE:
+            self.arcs.states[arc] = -self.arcs.states[arc]
+        else:
+            leaving = self.tree.arcs[cycle.path[cycle.side][cycle.leaving]]
+            work += self.exchange(arc, violation)
+            self.tolerance = max(self.tolerance, DRIFT * fabs(violation))
+        release(&self.search, &self.arcs, &self.tree, leaving)
+        self.pivots += 1
+        return work
+
     def run(self, int64_t pivot_limit, int64_t work_limit):
         """Pivot until no arc is violated (True), or a limit is reached (False)."""
-        cdef Py_ssize_t arc, block = max(16, <Py_ssize_t>(sqrt(self.count)))
-        cdef int64_t work = 0, fresh = 0, interval = max(2000, self.tree.root // 8)
-        cdef int32_t u, v
+        cdef Arcs* arcs = &self.arcs
+        cdef Search* search = &self.search
+        cdef Py_ssize_t arc, work, rows = self.tree.rows
+        cdef int64_t fresh = 0, interval = max(2000, self.tree.root // 4)
         cdef double violation
-        cdef bint optimal = False
+        cdef bint optimal = False, taking = search.stock != NULL
+        if taking and arcs.count == self.capacity:
+            self.make_room(arcs.count)
         with nogil:
             self.refresh()
-            while work < work_limit:
-                arc = self.find_entering(block, &work)
+            search.bar, search.work = 0, 0
+            for arc in range(self.tree.root - rows if taking else 0):
+                search.column_prices[arc] = self.price[rows + arc].a
+            while search.work < work_limit and not (taking and arcs.count == self.capacity):
+                arc = find_entering(search, arcs, &self.tree, self.tolerance)
                 optimal = arc == NONE
-                if optimal or self.pivots >= pivot_limit:
+                if optimal:
                     break
-                u, v = self.owners[arc], self.heads[arc]
-                violation = self.reduced[arc] + (
-                    potential(&self.tree, u) - self.tree.potentials[v]
-                )
-                if self.states[arc] == AT_HIGH:
-                    u, v = v, u
-                find_leaving(&self.cycle, self.tree.nodes, u, v, fabs(self.rooms[arc]))
-                if self.cycle.step > 0:
-                    push_flow(&self.cycle, self.tree.nodes)
-                if self.cycle.side == NONE:
-                    self.states[arc] = -self.states[arc]
-                else:
-                    work += self.exchange(arc, violation)
-                    self.tolerance = max(self.tolerance, DRIFT * fabs(violation))
-                work += 20 + 2 * (self.cycle.length[0] + self.cycle.length[1])
-                self.pivots += 1
+                violation = margin(arcs, &self.tree, arc)
+                if self.pivots >= pivot_limit or -arcs.states[arc] * violation <= self.tolerance:
+                    search.all_arcs = True  # this one may be from the reserve, and stays
+                    if self.pivots >= pivot_limit:
+                        break
+                    continue
+                work = self.pivot(arc, violation)
+                search.work += work
+                search.effort += (work - search.effort) / 32
                 fresh += 1
                 if fresh == interval:
                     self.refresh()
@@ -431,6 +441,7 @@ cdef class Simplex:
 
     def settle(self):
         """Fold the potentials into the prices. Returns the worst violation at those prices."""
+        cdef Arcs* arcs = &self.arcs
         cdef Tree* tree = &self.tree
         cdef int32_t k, v
         cdef int64_t arc
@@ -443,7 +454,7 @@ cdef class Simplex:
                 if arc != NONE:
                     self.price[v] = plus(
                         self.price[tree.nodes[v].parent],
-                        -self.costs[arc] if v == self.owners[arc] else self.costs[arc],
+                        -arcs.costs[arc] if v == arcs.owners[arc] else arcs.costs[arc],
                     )
                 elif tree.nodes[v].edge != 0:
                     # A penalty's last digits mean nothing, and would crowd out those that do.
@@ -486,8 +497,9 @@ cdef class Simplex:
     def flows(self):
         """The flow on every arc. Then, for the lanes: the flow at each node, its cost, and that
         cost with every term counted as positive."""
-        result, sums = np.zeros(self.count), np.zeros(self.tree.root)
-        cdef double* flow = doubles(result, self.count)
+        cdef Arcs* arcs = &self.arcs
+        result, sums = np.zeros(arcs.count), np.zeros(self.tree.root)
+        cdef double* flow = doubles(result, arcs.count)
         cdef double* through = doubles(sums, self.tree.root)
         cdef Py_ssize_t arc
         cdef int32_t v
@@ -497,20 +509,20 @@ cdef class Simplex:
                 arc = self.tree.arcs[v]
                 if arc != NONE:
                     rise, fall = self.tree.nodes[v].up, self.tree.nodes[v].down
-                    if v != self.owners[arc]:
+                    if v != arcs.owners[arc]:
                         rise, fall = fall, rise
-                    if self.rooms[arc] > 0:
-                        flow[arc] = min(fall, self.rooms[arc]) if rise > 0 else self.rooms[arc]
+                    if arcs.rooms[arc] > 0:
+                        flow[arc] = min(fall, arcs.rooms[arc]) if rise > 0 else arcs.rooms[arc]
                     else:
-                        flow[arc] = max(-rise, self.rooms[arc]) if fall > 0 else self.rooms[arc]
-            for arc in range(self.count):
-                if self.states[arc] == AT_LOW and arc >= self.stretches:
+                        flow[arc] = max(-rise, arcs.rooms[arc]) if fall > 0 else arcs.rooms[arc]
+            for arc in range(arcs.count):
+                if arcs.states[arc] == AT_LOW and arc >= arcs.stretches:
                     continue
-                if self.states[arc] != BASIC:
-                    flow[arc] = self.bound(arc)
-                if arc >= self.stretches:
-                    through[self.owners[arc]] += flow[arc]
-                    through[self.heads[arc]] += flow[arc]
-                    cost += self.costs[arc] * flow[arc]
-                    turnover += fabs(self.costs[arc] * flow[arc])
+                if arcs.states[arc] != BASIC:
+                    flow[arc] = bound(arcs, arc)
+                if arc >= arcs.stretches:
+                    through[arcs.owners[arc]] += flow[arc]
+                    through[arcs.heads[arc]] += flow[arc]
+                    cost += arcs.costs[arc] * flow[arc]
+                    turnover += fabs(arcs.costs[arc] * flow[arc])
         return result, sums, cost, turnover

@@ -47,3 +47,31 @@ def merge_rows(first, second):
                     b += 1
                 k += 1
     return result
+
+
+cdef void deal(
+    Py_ssize_t size, const int32_t* keys, const int64_t* order, Py_ssize_t count, int64_t* starts,
+    int64_t* result
+) noexcept nogil:
+    """A stable counting sort of `order`. `starts` has count + 2 zeros, and gets each key's first
+    place in all but the last."""
+    cdef Py_ssize_t k
+    for k in range(size):
+        starts[keys[k] + 2] += 1
+    for k in range(count):
+        starts[k + 2] += starts[k + 1]
+    for k in range(size):
+        result[starts[keys[order[k]] + 1]] = order[k]
+        starts[keys[order[k]] + 1] += 1
+
+
+def by_row(rows, columns, Py_ssize_t m, Py_ssize_t n):
+    """Where each row starts, and the order that sorts some lanes by row and then column."""
+    cdef Py_ssize_t size = len(rows)
+    order, between = np.arange(size, dtype=np.int64), np.empty(size, np.int64)
+    indptr, spare = np.zeros(m + 2, np.int64), np.zeros(n + 2, np.int64)
+    cdef int64_t* outer = int64s(order, size)
+    cdef int64_t* inner = int64s(between, size)
+    deal(size, int32s(columns, size), outer, n, int64s(spare, n + 2), inner)
+    deal(size, int32s(rows, size), inner, m, int64s(indptr, m + 2), outer)
+    return indptr[:m + 1], order

@@ -6,39 +6,49 @@ import math
 
 import numpy as np
 
-from .. import _gas, _pricing, _survey
 from .._form import Form
-from .._laneset import entries
 from .._lists import Floats, Ints, LaneList
-from .._result import Result
+from .._reserve import Reserve
 from .._watch import Stopped
 from .appraise import appraise, bare
-from .ascent import Model
-from .job import Job, Outcome, in_play
-from .master import ABSENT, BASIC, FULL
-from .rounds import GROWTH, Rounds
+from .job import Job, Outcome
+from .master import TooSlow
+from .rounds import Rounds
 from .screen import Band, Screen, response
+from .warm import from_basis
 
-
-def no_band(job: Job, form: Form) -> Band:
-    """No lanes yet, each row at the price of its cheapest, and totals that roughly balance."""
-    m = form.lanes.shape[0]
-    hint = job.hinted_prices(form)
-    g = in_play(form.columns, hint[1] if hint else -form.columns.unit)
-    f = form.network.cheapest
-    if form.flipped or g.any():
-        f = job.passes(form)(_pricing.ceilings, np.zeros(m), g=g).rows[0]
-    f = np.where(np.isfinite(f), f, 0)
-    rows, columns = (side.curves(finite=True) for side in (form.rows, form.columns))
-    model = Model(max(form.spread / 200, 1e-300), math.inf, form.volume, 0.0, 0.0, clip=True)
-    t = _gas.total_step(rows, f, columns, g, model, 0.02 * form.volume, form.spread)
-    error = form.spread * min(1, 0.35 * m / (form.lanes.size or 1))
-    return Band(f + t, g - t, error, LaneList.empty(m).holding(*np.empty((4, 0))))
+# The simplex's work for each node after which screening is tried: a fifth of what that takes.
+PATIENCE = 600
 
 
 def _highest_first(ranks: Floats) -> Ints:
     """Ordered to within 3 %, by the leading 16 bits, which NumPy sorts in linear time."""
     return np.argsort(~(ranks.view(np.int64) >> 47).astype(np.uint16), kind="stable")
+
+
+def from_reserve(job: Job, form: Form) -> Rounds:
+    """Start with all lanes in reserve, from prices at which each node has one to use."""
+    lanes, m = form.lanes, form.lanes.shape[0]
+    one_room = isinstance(lanes.high, float) and not lanes.has_low
+    reserve = Reserve(lanes.compiled(), form.rows.mass, form.columns.mass, one_room)
+    prices = list(job.hinted_prices(form) or (-form.rows.unit, -form.columns.unit))
+    for side in form.swap(1, 0):  # the targets, then the sources
+        highest = (reserve.row_ceilings, reserve.column_ceilings)[side](prices[1 - side])
+        prices[side] = np.where(highest < math.inf, highest, prices[side])
+    f, g = prices
+    if lanes.complete:
+        error, first = form.spread / 5, (np.empty(0, np.int32), np.empty(0, np.int64))
+    else:  # among few lanes the cheapest are often the right ones
+        error, first = form.spread * min(1, 0.7 * m / (lanes.size or 1)), reserve.tight_lanes(f, g)
+
+    rounds = Rounds(job, form, (f, g), (np.full(m, -math.inf), g), error)
+    master = rounds.master
+    margins = master.margins()
+    master.add_stretches(margins < 0)
+    master.simplex.open_reserve(reserve, *first)
+    stretches = _highest_first(response(master.sizes, margins, error))
+    rounds.start(np.concatenate([master.first_lane + np.arange(len(first[0])), stretches]))
+    return rounds
 
 
 def from_band(job: Job, form: Form, band: Band) -> Rounds:
@@ -47,51 +57,9 @@ def from_band(job: Job, form: Form, band: Band) -> Rounds:
     master, lanes = rounds.master, band.lanes
     margins = master.margins()
     master.add_stretches(margins < 0)
-    rank = response(master.sizes, margins, band.error)
-    if lanes.size:
-        master.add_lanes(lanes, lanes.values[2] > 0)
-        rank = np.concatenate([rank, lanes.values[3]])
-    else:
-        # Passes are cheap here and the band is yet to be found, so each round reaches further.
-        rounds.trust, rounds.keep = GROWTH * band.error, 32
+    master.add_lanes(lanes, lanes.values[2] > 0)
+    rank = np.concatenate([response(master.sizes, margins, band.error), lanes.values[3]])
     rounds.start(_highest_first(rank))
-    return rounds
-
-
-def _look_up(job: Job, form: Form, lanes: LaneList) -> LaneList:
-    """Those of some lanes that are open, with their cost, their room and their own value."""
-    if form.lanes.indptr is not None or form.lanes.lazy:
-        return job.passes(form)(_survey.listing, lanes).lanes
-    rows = lanes.rows
-    cost, low, high = (entries(field, rows, lanes.columns) for field in form.lanes.fields)
-    lanes, usable = lanes.holding(cost, high - low, *lanes.values), (cost < math.inf) & (high > low)
-    return lanes if usable.all() else lanes.where(usable)
-
-
-def from_basis(job: Job, form: Form, start: Result) -> Rounds:
-    """Go on from the band and the basis of an earlier solve."""
-    plan, basis = start._plan.T if form.flipped else start._plan, start._basis
-    prices, old = job.warm_prices(form), plan.listed
-    if prices is None or old is None or basis is None:
-        raise TypeError("an exact result has prices, a band and a basis")
-    lanes = _look_up(job, form, old.holding(old.values[1].astype(np.float64)))
-    if not (form.rows.mass.all() and form.columns.mass.all()):
-        lanes = lanes.where(
-            (form.rows.mass[lanes.rows] > 0) & (form.columns.mass[lanes.columns] > 0)
-        )
-    cost, _, lane_states = lanes.values
-    # The width of the old band is the scale on which prices are likely to move.
-    some = slice(None, None, 1 + len(cost) // 999)
-    reduced = np.abs(cost[some] - prices[0][lanes.rows[some]] - prices[1][lanes.columns[some]])
-    reduced = reduced[reduced > 1e-9 * form.spread]
-    error = min(form.spread, float(np.median(reduced)) if len(reduced) else 1e-3 * form.spread)
-
-    rounds = Rounds(job, form, prices, (plan.f, plan.g), error)
-    master, m = rounds.master, form.sources.axis.count
-    states = np.concatenate(form.swap(basis[:m], basis[m:]))[master.nodes, master.kinds]
-    master.add_stretches(np.where(states == ABSENT, master.margins() < 0, states == FULL))
-    master.add_lanes(lanes, lane_states == FULL)
-    rounds.start((np.concatenate([states, lane_states]) == BASIC).nonzero()[0])
     return rounds
 
 
@@ -104,26 +72,43 @@ class Search:
         self.rounds: Rounds | None = None
 
     def run(self, *, until_feasible: bool = False) -> Rounds:
-        job, form, start = self.job, self.form, self.job.warm_start
-        small = form.small or form.volume == 0
-        job.watch.check_clock()
-        if start is not None and start._basis is not None:
-            self.rounds = rounds = from_basis(job, form, start)
-            if small:
-                rounds.optimise()
-                return rounds
-            # After a large change the old band is no help, and screening anew is quicker.
-            near = rounds.master.stranded().amount <= 0.05 * form.volume
-            if near and rounds.optimise(most_lanes=2 * rounds.master.listed.size + 1000):
-                return rounds
-        if small:
-            band = no_band(job, form)
-        else:
-            self.screen = Screen(job, form)
-            band, self.screen = self.screen.band(), None
-        self.rounds = from_band(job, form, band)
-        del band
-        self.rounds.optimise(until_feasible=until_feasible)
+        self.job.watch.check_clock()
+        if done := self.warm():
+            return done
+        rounds = self.direct() or self.screened()
+        rounds.optimise(until_feasible=until_feasible)
+        return rounds
+
+    def warm(self) -> Rounds | None:
+        """Finish from a warm start, unless it proves to be no help."""
+        start = self.job.warm_start
+        if start is None or start._basis is None:
+            return None
+        self.rounds, near = from_basis(self.job, self.form, start, start._basis)
+        most_lanes = 4 * self.rounds.master.listed.size + 1000
+        return self.rounds if near and self.rounds.optimise(most_lanes=most_lanes) else None
+
+    def direct(self) -> Rounds | None:
+        """Let the simplex find its own band, unless screening is quicker."""
+        form, small = self.form, self.form.small
+        if form.volume == 0:  # nothing moves, and no lane is needed
+            m, n = form.lanes.shape
+            nothing = LaneList.empty(m).holding(*np.empty((4, 0)))
+            self.rounds = from_band(self.job, form, Band(np.zeros(m), np.zeros(n), 1.0, nothing))
+            return self.rounds
+        if not (small or form.thin):
+            return None
+        self.rounds = from_reserve(self.job, form)
+        try:
+            self.rounds.search_reserve(math.inf if small else PATIENCE * sum(form.lanes.shape))
+        except TooSlow:
+            self.rounds = None
+        return self.rounds
+
+    def screened(self) -> Rounds:
+        self.screen = Screen(self.job, self.form)
+        band, self.screen = self.screen.band(), None
+        self.rounds = from_band(self.job, self.form, band)
         return self.rounds
 
 

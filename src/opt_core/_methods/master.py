@@ -7,6 +7,7 @@ backwards. The simplex's price of a row is -f. Vectors over nodes hold the rows,
 from __future__ import annotations
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from .. import _standardise
 from .._form import Form, cost_scale
 from .._lists import Floats, Ints, LaneList, Mask
 from .._simplex import Simplex
+from .._vectors import by_row
 from .._watch import Watch
 
 # Where a lane or a stretch stands in the basis. Results store these.
@@ -23,6 +25,10 @@ EMPTY, BASIC, FULL, ABSENT = 1.0, 0.0, -1.0, 2.0
 WORK = 2**23
 # Stranded flow below this share of the masses around it is their rounding.
 NOISE = 2 * _standardise.NOISE
+
+
+class TooSlow(Exception):
+    """The simplex has used up the work that it was allowed."""
 
 
 class Stranded(NamedTuple):
@@ -68,6 +74,7 @@ class Master:
         self.listed = LaneList.empty(m)  # holds each lane's arc
         self.outside = np.zeros(m + n)  # the flow on full lanes that are not listed
         self.outside_cost = 0.0
+        self.patience = math.inf  # the work after which pivots raise TooSlow
 
     def margins(self) -> Floats:
         """The reduced cost of using each stretch."""
@@ -86,6 +93,15 @@ class Master:
         arcs = np.arange(first, first + lanes.size, dtype=np.float64)
         self.listed = self.listed.merged(lanes.holding(arcs))
 
+    def close_reserve(self) -> None:
+        """List the lanes that the simplex has taken, and keep it to those."""
+        self.simplex.close_reserve()
+        rows, heads = (ends[self.first_lane :] for ends in self.simplex.ends)
+        columns = heads - np.int32(self.m)
+        indptr, order = by_row(rows, columns, self.m, self.n)
+        arcs = (order + self.first_lane).astype(np.float64)
+        self.listed = LaneList(indptr, columns[order], (arcs,))
+
     def admit(self, lanes: LaneList) -> None:
         """Add what pricing found. The flow of those that are full is no longer outside."""
         full = lanes.values[2] > 0
@@ -94,8 +110,7 @@ class Master:
             moved = lanes.where(full)
             cost, room = moved.values[:2]
             self.outside_cost -= float((cost * room).sum())
-            for ends in (moved.rows, moved.columns + self.m):
-                self.outside -= np.bincount(ends, room, len(self.outside))
+            self.outside -= moved.at_nodes(room, self.n)
 
     def build(self, candidates: Ints) -> int:
         supply = self.base - self.outside
@@ -111,7 +126,7 @@ class Master:
                 break
 
     def pivot(self) -> None:
-        """Pivot until no listed arc is violated, as far as unsettled potentials show."""
+        """Pivot until no arc is violated, as far as unsettled potentials show."""
         simplex, watch = self.simplex, self.watch
         before = watch.iterations - simplex.pivots
         for lap in itertools.count(1):
@@ -121,6 +136,9 @@ class Master:
                 return
             watch.check()
             watch.pulse()
+            self.patience -= WORK
+            if self.patience < 0:
+                raise TooSlow
             if lap % 32 == 0:  # should rounding ever keep a cycle going, this ends it
                 simplex.settle()
                 simplex.goal = self.goal()
@@ -141,7 +159,7 @@ class Master:
         """A reduced cost too small to change the plan's cost by more than 1e-12 of it, or the
         choice among the costs in play."""
         noise = 1e-15 * float(np.abs(self.simplex.prices[:, 2]).max())
-        if not self.listed.size:
+        if len(self.simplex.state) == self.first_lane:
             return noise
         form, flows = self.form, self.flows()
         produced = form.sources.unit * form.swap(*self.split(flows.nodes))[0]

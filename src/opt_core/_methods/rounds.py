@@ -47,11 +47,18 @@ class Rounds:
         # The penalty on stranded flow starts at the prices' likely error. While it is low, the
         # tree stays in small parts near the first prices, where pivots are cheap.
         self.step = error  # its next rise
-        self.trust = 64 * error  # how far that may grow before all lanes are priced again
-        self.keep = 16  # lanes that one row may add in a round
+        self.trust = (
+            8 if self.limited else 64
+        ) * error  # how far that may grow before all lanes are priced again
+        self.guessed = False  # whether the flow outside the band awaits its first pass
+        self.placed = False  # whether the simplex has pivoted since its lanes last changed
+        self.keep = 128 if self.limited else 16  # lanes that one row may add in a round
 
-    def start(self, candidates: Ints) -> None:
-        if self.limited:
+    def start(self, candidates: Ints, outside: Floats | None = None) -> None:
+        """`outside` is a guess at the flow outside the band, which saves a pass."""
+        if outside is not None:
+            self.master.outside, self.guessed = outside, True
+        elif self.limited:
             self.price(keep=0)
         self.master.build(candidates)
 
@@ -78,8 +85,8 @@ class Rounds:
             master.outside_cost = float(output.rows[1].sum())
         return output.lanes
 
-    def solve_band(self, stranded: Stranded) -> Stranded:
-        """Pivot, and raise the penalty while flow is stranded and the band can be trusted."""
+    def place(self, stranded: Stranded, trust: float) -> Stranded:
+        """Pivot, and raise the penalty while flow is stranded and the rise is within `trust`."""
         master = self.master
         while True:
             if stranded.serious:
@@ -87,8 +94,25 @@ class Rounds:
                 self.step *= GROWTH
             master.pivot()
             stranded = master.stranded()
-            if not stranded.serious or self.step > self.trust:
-                break
+            if not stranded.serious or self.step > trust:
+                return stranded
+
+    def search_reserve(self, patience: float) -> None:
+        """Let the simplex find its own band. It sees all lanes, so only their spread limits how
+        far the prices may go."""
+        master = self.master
+        master.patience = patience
+        try:
+            self.place(master.stranded(), (master.m + master.n) * self.form.spread)
+        finally:
+            master.close_reserve()
+        self.trust, master.patience, self.placed = max(self.trust, self.step), math.inf, True
+
+    def solve_band(self, stranded: Stranded) -> Stranded:
+        master = self.master
+        if stranded.serious or not self.placed:
+            stranded = self.place(stranded, self.trust)
+        self.placed = False
         pivots = master.simplex.pivots
         master.refine()
         stranded = stranded if master.simplex.pivots == pivots else master.stranded()
@@ -104,7 +128,12 @@ class Rounds:
             stranded = self.solve_band(stranded)
             if until_feasible and not stranded.serious:
                 return True
-            found = self.price(self.keep)
+            guess, found = master.outside, self.price(self.keep)
+            if self.guessed and not self.confirm(guess):
+                master.admit(found)
+                master.polish()
+                stranded = master.stranded()
+                continue
             rounds += 1
             stalled = stranded.amount > 0.9 * before and (rounds > 3 or not found.size)
             if (
@@ -133,6 +162,12 @@ class Rounds:
                 self.trust = max(GROWTH * self.trust, self.step)
             self.job.watch.check_clock()
         return False
+
+    def confirm(self, guess: Floats) -> bool:
+        """Whether the first pass bears out the guessed flow, and the goal that went with it."""
+        master, self.guessed = self.master, False
+        near = np.abs(guess - master.outside) <= 1e-12 * master.mass
+        return bool(near.all()) and master.simplex.goal <= 2 * master.goal()
 
     def is_feasible(self, stranded: Stranded) -> bool:
         return stranded.amount <= self.form.allowed_violation
@@ -211,7 +246,8 @@ class Rounds:
             shift = ends[np.concatenate(limits)[0]]
         else:
             sources = -g if flipped else f
-            shift = sources[np.argsort(sources[:, 0], kind="stable")[len(sources) // 2]]
+            middle = np.partition(sources[:, 0], len(sources) // 2)[len(sources) // 2]
+            shift = sources[(sources[:, 0] == middle).argmax()]
         return add_precisely(f, *-shift), add_precisely(g, *shift)
 
     def proved(self) -> Outcome:

@@ -248,6 +248,20 @@ KERNEL double least(const oc_priced *given, double *column_least) {
     return vleast(low);
 }
 
+KERNEL ptrdiff_t best(ptrdiff_t n, const double *cost, const double *g, const double *more,
+                      double *lowest) {
+    static const double order[8] = {0, 1, 2, 3, 4, 5, 6, 7};
+    vec low = vset(INF), place = vload(order), at = vset(0);
+    EACH(n, {
+        vec x = vsub(vsub(GET(cost, INF), GET(g, 0)), GET(more, 0));
+        at = vselect(vlt(x, low), place, at);
+        low = vmin(low, x);
+        place = vadd(place, vset(WIDTH));
+    });
+    *lowest = vleast(low);
+    return (ptrdiff_t)vleast(vselect(vlt(vset(*lowest), low), vset(INF), at));
+}
+
 KERNEL ptrdiff_t cheap(const oc_priced *given, double margin, const double *column_margin,
                        int32_t *found, double *lowest) {
     const oc_priced row = *given;
@@ -264,22 +278,28 @@ KERNEL ptrdiff_t cheap(const oc_priced *given, double margin, const double *colu
     return count;
 }
 
-KERNEL ptrdiff_t misplaced(const oc_priced *given, double margin, const double *column_margin,
-                           double f0, const double *g0, double row_mass, double *column_flow,
-                           int32_t *found, double *out) {
+KERNEL ptrdiff_t misplaced(const oc_priced *given, double margin, double rounding, double f0,
+                           const double *g0, double row_mass, double *column_flow, int32_t *found,
+                           double *out) {
     const oc_priced row = *given;
     vec flows = vset(0), costs = vset(0);
     ptrdiff_t count = 0;
     EACH(row.n, {
-        vec c = GET(row.cost, INF), room = GET(row.room, 0);
-        mask full = mand(vlt(c, vadd(vset(f0), GET(g0, 0))), vle(room, vset(row_mass)));
-        vec reduced = vsub(c, vadd(vset(row.f), GET(row.g, 0))), x = keep(full, room);
-        vec slack = vselect(full, vsub(vset(0), reduced), reduced);
-        mask wrong = vlt(slack, vadd(vset(margin), GET(column_margin, 0)));
-        flows = vadd(flows, x);
-        costs = vfma(x, keep(full, c), costs);
-        ADD_TO(column_flow, x);
-        count = append(mbits(mand(wrong, vlt(vset(0), room))), j, found, count);
+        vec c = GET(row.cost, INF), g = GET(row.g, 0), slack = vsub(c, vadd(vset(row.f), g));
+        mask full = vlt(c, vadd(vset(f0), GET(g0, 0))), wrong;
+        AHEAD(row.cost + j);
+        if (mbits(full)) {
+            vec room = GET(row.room, 0);
+            full = mand(full, vle(room, vset(row_mass)));
+            room = keep(full, room);
+            slack = vselect(full, vsub(vset(0), slack), slack);
+            flows = vadd(flows, room);
+            costs = vfma(room, keep(full, c), costs);
+            ADD_TO(column_flow, room);
+        }
+        wrong = vlt(slack, vadd(vset(margin), vmul(vset(rounding), vabs(g))));
+        if (mbits(wrong))
+            count = append(mbits(mand(wrong, vlt(vset(0), GET(row.room, 0)))), j, found, count);
     });
     out[0] = vsum(flows);
     out[1] = vsum(costs);
@@ -288,5 +308,5 @@ KERNEL ptrdiff_t misplaced(const oc_priced *given, double margin, const double *
 
 const oc_kernels TABLE = {
     NAME, distances, times, survey, weigh, reweigh, spread, exponents, clip_logs, exps,
-    add_times, tally, least, cheap, misplaced,
+    add_times, tally, least, best, cheap, misplaced,
 };

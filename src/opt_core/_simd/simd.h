@@ -95,14 +95,18 @@ typedef struct {
                   const double *column_mass, double *column_flow, double *out);
     /* Lowers column_least to each open lane's cost - f. Returns the least cost - g. */
     double (*least)(const oc_priced *row, double *column_least);
+    /* The first lane with the least cost - g - more, which `lowest` gets. */
+    ptrdiff_t (*best)(ptrdiff_t n, const double *cost, const double *g, const double *more,
+                      double *lowest);
     /* Lists the lanes whose reduced cost is below margin + column_margin, whatever their room.
      * `lowest` gets the least reduced cost. */
     ptrdiff_t (*cheap)(const oc_priced *row, double margin, const double *column_margin,
                        int32_t *found, double *lowest);
-    /* Lists open lanes as cheap does, for a plan that fills each lane with room <= row_mass whose reduced cost is
-     * negative at the prices (f0, g0): such a lane is listed if its reduced cost now is above
-     * minus the margin. Adds full lanes to column_flow; out = {their flow, their cost}. */
-    ptrdiff_t (*misplaced)(const oc_priced *row, double margin, const double *column_margin,
+    /* Checks a plan that fills each lane with room <= row_mass whose reduced cost is negative at the
+     * prices (f0, g0), and leaves the rest empty. Lists the open lanes that are not on the right
+     * side now by at least margin + rounding * |g|. Adds full lanes to column_flow;
+     * out = {their flow, their cost}. */
+    ptrdiff_t (*misplaced)(const oc_priced *row, double margin, double rounding,
                            double f0, const double *g0, double row_mass, double *column_flow,
                            int32_t *found, double *out);
 } oc_kernels;

@@ -1,0 +1,127 @@
+# The simplex's choice of the entering arc, among its arcs and the lanes that it has in reserve.
+#
+# The search goes round and round, and stops at a violation above a bar. The bar sinks as the search
+# goes on, and rises with each find. It settles where searching takes a fixed multiple of the work
+# of pivoting, so dear pivots are chosen with more care. Work is counted in looks at one arc.
+
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int32_t, int64_t
+
+from ._arcs cimport AT_LOW, BASIC, Arcs, margin, set_arc
+from ._precise cimport Price, negated, reduced_cost
+from ._reserve cimport Stock, cheapest, column_at, place_at
+from ._tree cimport NONE, Tree, potential
+
+
+cdef enum:
+    CHUNK = 16  # arcs between two looks at the bar
+    FIRST_SEARCH = 1024  # sets the first bar
+
+
+cdef struct Search:
+    Stock* stock  # NULL without a reserve
+    const Price* price
+    double* column_prices  # their first parts, for the reserve
+    double bar
+    double effort  # the work of a recent pivot
+    int64_t work
+    Py_ssize_t arc, row  # the next to look at
+    Py_ssize_t turn  # takes arcs and rows in proportion
+    bint all_arcs  # or only the stretches, while every lane among the arcs is basic
+
+
+cdef struct Choice:
+    double violation
+    Py_ssize_t row  # of a lane in reserve, or NONE for an arc
+    Py_ssize_t place
+
+
+cdef inline Py_ssize_t take(
+    const Search* search, Arcs* arcs, Py_ssize_t row, Py_ssize_t place
+) noexcept nogil:
+    """Turn a lane in reserve into an empty arc. Its room is cut as in `add_lanes`."""
+    cdef Stock* stock = search.stock
+    cdef Py_ssize_t arc = arcs.count, head = stock.rows + column_at(stock, row, place)
+    cdef double cost = stock.costs[place]
+    cdef double room = min(stock.rooms[stock.room_step * place], 2 * stock.mass[row])
+    arcs.count, stock.costs[place] = arc + 1, INFINITY
+    set_arc(arcs, arc, <int32_t>row, <int32_t>head, cost, room, False)
+    arcs.reduced[arc] = reduced_cost(cost, negated(search.price[row]), search.price[head], INFINITY)
+    return arc
+
+
+cdef inline void release(Search* search, Arcs* arcs, Tree* tree, Py_ssize_t arc) noexcept nogil:
+    """An arc has left the basis. An empty lane goes back to the reserve, if there is one, and the
+    last arc gets its number."""
+    if search.stock == NULL or arc < arcs.stretches:
+        return
+    if arcs.states[arc] != AT_LOW:
+        search.all_arcs = True
+        return
+    cdef Py_ssize_t last = arcs.count - 1, column = arcs.heads[arc] - tree.rows
+    cdef int32_t owner = arcs.owners[last], head = arcs.heads[last]
+    cdef int state = arcs.states[last]
+    search.stock.costs[place_at(search.stock, arcs.owners[arc], column)] = arcs.costs[arc]
+    set_arc(arcs, arc, owner, head, arcs.costs[last], arcs.rooms[last], False)
+    arcs.count, arcs.states[arc], arcs.reduced[arc] = last, state, arcs.reduced[last]
+    if state == BASIC:
+        tree.arcs[owner if tree.arcs[owner] == last else head] = arc
+
+
+cdef inline Py_ssize_t search_arcs(
+    Search* search, const Arcs* arcs, const Tree* tree, Py_ssize_t count, Choice* choice
+) noexcept nogil:
+    """Look at the next few of the first `count` arcs. Returns the work."""
+    cdef Py_ssize_t arc, end = min(search.arc + CHUNK, count)
+    cdef double violation
+    for arc in range(search.arc, end):
+        violation = -arcs.states[arc] * margin(arcs, tree, arc)
+        if violation > choice.violation:
+            choice[0] = Choice(violation, NONE, arc)
+    search.arc = end if end < count else 0
+    return CHUNK
+
+
+cdef inline Py_ssize_t search_row(
+    Search* search, const Stock* stock, const Tree* tree, Choice* choice
+) noexcept nogil:
+    """Look at the reserve's next row, in plain doubles. Returns the work."""
+    cdef Py_ssize_t place, row = search.row, length = stock.starts[row + 1] - stock.starts[row]
+    cdef double f = -search.price[row].a - potential(tree, <int32_t>row)
+    cdef double wanted = f - choice.violation - 1e-14 * fabs(f)
+    cdef double least = cheapest(
+        stock, row, search.column_prices, tree.potentials + tree.rows, wanted, &place
+    )
+    if least < wanted:
+        choice[0] = Choice(f - least, row, place)
+    search.row = row + 1 if row + 1 < stock.rows else 0
+    return 2 + length if stock.columns != NULL else 8 + length // 6
+
+
+cdef inline Py_ssize_t find_entering(
+    Search* search, Arcs* arcs, const Tree* tree, double tolerance
+) noexcept nogil:
+    """An arc that is violated by more than `tolerance`, or NONE after a whole round without one."""
+    cdef Search now = search[0]
+    cdef Choice choice = Choice(tolerance, NONE, NONE)
+    cdef Py_ssize_t work, rows = tree.rows if now.stock != NULL else 0
+    cdef Py_ssize_t count = arcs.count if now.all_arcs else arcs.stretches
+    cdef Py_ssize_t chunks = count // CHUNK + 2, left = chunks + rows
+    cdef double rise = 0.1 if rows and now.stock.columns == NULL else 0.02
+    cdef double rate = rise / (2.5 * now.effort)
+    cdef int64_t least_work = 0 if now.bar > 0 else now.work + FIRST_SEARCH
+    now.turn = min(now.turn, left - 1)
+    while left and (choice.place == NONE or choice.violation < now.bar or now.work < least_work):
+        if now.turn < chunks:
+            work, now.turn = search_arcs(&now, arcs, tree, count, &choice), now.turn + rows
+        else:
+            work, now.turn = search_row(&now, now.stock, tree, &choice), now.turn - chunks
+        left, now.work, now.bar = left - 1, now.work + work, now.bar * max(0.5, 1 - rate * work)
+    now.bar = min(now.bar, choice.violation) if now.bar > tolerance else choice.violation
+    now.bar *= 1 + rise
+    if choice.row != NONE:
+        choice.place = take(&now, arcs, choice.row, choice.place)
+        if now.row == choice.row + 1 and now.stock.mass[choice.row] > now.stock.heavy:
+            now.row = choice.row
+    search[0] = now
+    return choice.place

@@ -1,0 +1,61 @@
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t
+
+from ._cpu cimport kernels
+
+
+cdef struct Stock:
+    # A lane is known by its place among all lanes, laid end to end.
+    Py_ssize_t rows, width
+    const int64_t* starts
+    const int32_t* columns  # NULL if each row has a lane to every column
+    double* costs  # inf for a lane that is closed or taken
+    double* rooms
+    Py_ssize_t room_step  # 0 if one room serves for all
+    const double* mass
+    double heavy  # the mass from which a row is likely to need many lanes
+
+
+cdef class Reserve:
+    cdef Stock stock
+    cdef object held
+
+
+cdef inline Py_ssize_t column_at(
+    const Stock* stock, Py_ssize_t row, Py_ssize_t place
+) noexcept nogil:
+    return place - stock.starts[row] if stock.columns == NULL else stock.columns[place]
+
+
+cdef inline Py_ssize_t place_at(
+    const Stock* stock, Py_ssize_t row, Py_ssize_t column
+) noexcept nogil:
+    cdef Py_ssize_t half, place = stock.starts[row], left = stock.starts[row + 1] - place
+    if stock.columns == NULL:
+        return place + column
+    while left > 1:
+        half = left // 2
+        place, left = place + half * (stock.columns[place + half] <= column), left - half
+    return place
+
+
+cdef inline double cheapest(
+    const Stock* stock, Py_ssize_t row, const double* g, const double* more, double wanted,
+    Py_ssize_t* place
+) noexcept nogil:
+    """A row's least cost - g - more, where both are by column. If that is below `wanted`, `place`
+    gets the first such lane."""
+    cdef Py_ssize_t k, first = stock.starts[row]
+    cdef const double* costs = stock.costs
+    cdef const int32_t* columns = stock.columns
+    cdef double least = INFINITY
+    if columns == NULL:
+        place[0] = first + kernels().best(stock.width, costs + first, g, more, &least)
+        return least
+    for k in range(first, stock.starts[row + 1]):
+        least = min(least, costs[k] - g[columns[k]] - more[columns[k]])
+    if least < wanted:
+        while costs[first] - g[columns[first]] - more[columns[first]] != least:
+            first += 1
+    place[0] = first
+    return least

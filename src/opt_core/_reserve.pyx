@@ -1,0 +1,114 @@
+"""A private copy of a problem's lanes, from which the simplex takes each as it needs it.
+
+A row of these is searched several times faster than as many arcs, and a lane that is never taken
+costs nothing more.
+"""
+
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int8_t, int32_t, int64_t
+
+from ._buffers cimport doubles, int8s, int32s, int64s
+from ._lanes cimport Lanes, Reader, Row, along
+
+import numpy as np
+
+
+cdef void copy_row(Stock* stock, Py_ssize_t i, const Row* row, const double* masses) noexcept nogil:
+    cdef Py_ssize_t k, first = stock.starts[i]
+    cdef double* cost = stock.costs + first
+    cdef double mass = stock.mass[i]
+    for k in range(row.n):
+        cost[k] = row.cost[k] + (0 if min(row.room[k], masses[k], mass) > 0 else INFINITY)
+    for k in range(row.n, stock.starts[i + 1] - first):
+        cost[k] = INFINITY
+    for k in range(row.n if stock.room_step else min(row.n, 1)):
+        stock.rooms[stock.room_step * first + k] = row.room[k]
+
+
+cdef class Reserve:
+    def __init__(self, Lanes lanes, mass, column_mass, bint one_room):
+        """`one_room` says that all lanes have the same room."""
+        cdef Py_ssize_t i, m = lanes.rows, n = lanes.columns
+        cdef const int64_t* starts = lanes.indptr
+        cdef const int32_t* columns = lanes.indices
+        padded = None
+        if lanes.size == m * n:  # each row then starts on a cache line
+            padded = np.arange(m + 1, dtype=np.int64) * ((n + 7) // 8 * 8)
+            starts, columns = int64s(padded, m + 1), NULL
+        costs, rooms = np.empty(starts[m] + 8), np.empty(1 if one_room else starts[m])
+        self.held = lanes, padded, mass, costs, rooms
+        cdef double* cost = doubles(costs, starts[m] + 8)
+        self.stock = Stock(
+            m, n, starts, columns, cost + (64 - <size_t>cost % 64) // 8,
+            doubles(rooms, rooms.size), not one_room, doubles(mass, m), 0,
+        )
+        cdef Reader reader
+        cdef Row row
+        memory = np.empty(lanes.widest + lanes.reader_size())
+        cdef double* space = doubles(memory, memory.size)
+        cdef const double* across = doubles(column_mass, n)
+        lanes.open_reader(&reader, space + lanes.widest)
+        with nogil:
+            for i in range(m):
+                lanes.read(i, &reader, &row)
+                copy_row(&self.stock, i, &row, along(&row, across, space))
+                self.stock.heavy += 2 * self.stock.mass[i] / m
+
+    def row_ceilings(self, g):
+        """Each row's least cost - g."""
+        cdef Py_ssize_t i, k, m = self.stock.rows, n = self.stock.width
+        result, zeros = np.empty(m), np.zeros(n)
+        cdef double* least = doubles(result, m)
+        cdef const double* across = doubles(g, n)
+        cdef const double* nothing = doubles(zeros, n)
+        with nogil:
+            for i in range(m):
+                least[i] = cheapest(&self.stock, i, across, nothing, -INFINITY, &k)
+        return result
+
+    def column_ceilings(self, f):
+        """Each column's least cost - f."""
+        cdef Stock stock = self.stock
+        cdef Py_ssize_t i, j, k
+        result = np.full(stock.width, INFINITY)
+        cdef double* least = doubles(result, stock.width)
+        cdef const double* down = doubles(f, stock.rows)
+        cdef const double* cost
+        cdef double price
+        with nogil:
+            for i in range(stock.rows):
+                price, cost = down[i], stock.costs + stock.starts[i]
+                if stock.columns == NULL:
+                    for j in range(stock.width):
+                        least[j] = min(least[j], cost[j] - price)
+                else:
+                    for k in range(stock.starts[i], stock.starts[i + 1]):
+                        j = stock.columns[k]
+                        least[j] = min(least[j], stock.costs[k] - price)
+        return result
+
+    def tight_lanes(self, f, g):
+        """The rows and places of some lanes with no reduced cost: the first of each row, and of
+        each column."""
+        cdef Stock stock = self.stock
+        cdef Py_ssize_t i, j, k, before, count = 0, m = stock.rows, n = stock.width
+        cdef const double* down = doubles(f, m)
+        cdef const double* across = doubles(g, n)
+        rows, places = np.empty(m + n, np.int32), np.empty(m + n, np.int64)
+        marks = np.zeros(n, np.int8)
+        cdef int32_t* row = int32s(rows, m + n)
+        cdef int64_t* place = int64s(places, m + n)
+        cdef double rounding
+        cdef int8_t* served = int8s(marks, n)
+        with nogil:
+            for i in range(m):
+                before = count
+                for k in range(stock.starts[i], min(stock.starts[i] + n, stock.starts[i + 1])):
+                    j = column_at(&stock, i, k)
+                    rounding = 4e-16 * (fabs(down[i]) + fabs(across[j]))
+                    if stock.costs[k] - down[i] - across[j] > rounding:
+                        continue
+                    if count == before or not served[j]:
+                        row[count], place[count], served[j] = <int32_t>i, k, True
+                        count += 1
+        return rows[:count], places[:count]
