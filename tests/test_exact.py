@@ -3,15 +3,17 @@ import math
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from cases import plane, random_arguments
 from hypothesis import example, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from reference import DATA, Model, needs_data, textbook
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 import opt_core as oc
 from opt_core._form import Form
-from opt_core._methods import screen
+from opt_core._methods import exact, master, screen
 
 SEEDS = st.integers(0, 2**32)
 
@@ -95,58 +97,6 @@ def test_the_answer_is_right_however_poor_the_first_prices(seed):
         agrees_with_highs(random_arguments(seed, 12), solve_by_screening)
 
 
-@given(SEEDS, SEEDS, st.sampled_from(["exact", "exact", "gas2"]))
-def test_a_warm_start_from_any_problem_of_the_same_shape(seed, other, method):
-    try:
-        start = oc.solve(oc.Problem(**random_arguments(other, 6, 6)), method)
-    except (oc.InfeasibleError, oc.InputError):
-        return
-    agrees_with_highs(random_arguments(seed, 6, 6), lambda p: oc.solve(p, warm_start=start))
-
-
-@pytest.mark.parametrize("shape", [(500, 600), (40, 8000)])
-@pytest.mark.parametrize("change", ["demand", "cost", "production", "lanes", "everything"])
-def test_warm_starts_reach_the_cold_optimum(shape, change):
-    problem, rng = oc.Problem(**plane(*shape)), np.random.default_rng(1)
-    start = oc.solve(problem)
-    changes = {
-        "demand": {"demand": problem.demand * np.where(rng.random(shape[1]) < 0.01, 1.05, 1)},
-        "cost": {"cost": problem.cost.toarray() * rng.uniform(0.999, 1.001, shape)},
-        "production": {"production_max": problem.production_max * rng.uniform(0.99, 1, shape[0])},
-        "lanes": {"lane_max": 1.05},
-        "everything": plane(*shape, seed=9),
-    }
-    changed = problem.replace(**changes[change])
-    warm, cold = oc.solve(changed, warm_start=start), oc.solve(changed)
-    assert oc.verify(changed, warm)
-    assert warm.cost == pytest.approx(cold.cost, rel=1e-11)
-    assert oc.solve(problem, warm_start=start).iterations == 0
-
-
-@given(SEEDS, st.sampled_from([oc.solve, solve_by_screening]))
-def test_a_warm_start_on_the_same_lanes(seed, solve):
-    """New masses change which of the lanes outside the old band count as full."""
-    arguments, rng = random_arguments(seed, 12), np.random.default_rng(seed)
-    try:
-        problem = oc.Problem(**arguments)
-        start = solve(problem)
-    except (oc.InfeasibleError, oc.InputError):
-        return
-    factor = rng.choice([0, 0.25, 1, 1, 1], problem.shape[1])
-    changes = {"demand": problem.demand * factor, "production_min": 0, "demand_max": None}
-    agrees_with_highs(
-        {name: value for name, value in (arguments | changes).items() if value is not None},
-        lambda _: solve(problem.replace(**changes), warm_start=start),
-    )
-
-
-def test_a_regularised_start_saves_pivots():
-    problem = oc.Problem(**plane(300, 300))
-    cold, warm = oc.solve(problem), oc.solve(problem, warm_start=oc.solve(problem, "gas2"))
-    assert warm.cost == pytest.approx(cold.cost, rel=1e-11)
-    assert warm.iterations < 0.8 * cold.iterations
-
-
 @given(SEEDS)
 def test_permuting_scaling_and_shifting(seed):
     arguments = random_arguments(seed)
@@ -214,6 +164,19 @@ def test_the_plan_is_a_vertex_and_whole(limited):
 @pytest.mark.parametrize("seed", range(12))
 def test_problems_large_enough_to_be_screened(seed):
     agrees_with_highs(random_arguments(seed, 130, 90), solve_by_screening)
+
+
+@pytest.mark.parametrize("patience", [0, 600])
+def test_a_large_thin_problem_is_screened_only_if_pivots_prove_dear(patience, monkeypatch):
+    rng, offsets = np.random.default_rng(0), range(-3, 4)
+    cost = sp.diags_array([0.1 + rng.random(500 - abs(k)) for k in offsets], offsets=offsets)
+    monkeypatch.setattr(Form, "small", False)
+    monkeypatch.setattr(exact, "PATIENCE", patience)
+    monkeypatch.setattr(master, "WORK", 1000)
+    result = oc.solve(oc.Problem(cost, np.ones(500), production_min=1, production_max=1))
+    rows, columns = min_weight_full_bipartite_matching(cost.tocsr())
+    assert result.cost == pytest.approx(cost.tocsr()[rows, columns].sum(), rel=1e-12)
+    assert any(step.epsilon for step in result.history) == (patience == 0)
 
 
 def test_rounding_at_a_leaf_does_not_cycle():

@@ -47,12 +47,11 @@ class Rounds:
         # The penalty on stranded flow starts at the prices' likely error. While it is low, the
         # tree stays in small parts near the first prices, where pivots are cheap.
         self.step = error  # its next rise
-        self.trust = (
-            8 if self.limited else 64
-        ) * error  # how far that may grow before all lanes are priced again
+        # How far that may grow before all lanes are priced again, and how many lanes one row may
+        # then add. Prices that overshoot turn many limited lanes, and each takes a pivot.
+        self.trust, self.keep = (16 * error, 128) if self.limited else (64 * error, 16)
         self.guessed = False  # whether the flow outside the band awaits its first pass
         self.placed = False  # whether the simplex has pivoted since its lanes last changed
-        self.keep = 128 if self.limited else 16  # lanes that one row may add in a round
 
     def start(self, candidates: Ints, outside: Floats | None = None) -> None:
         """`outside` is a guess at the flow outside the band, which saves a pass."""

@@ -1,0 +1,122 @@
+"""The exact method, from an earlier result."""
+
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from cases import plane, random_arguments
+from hypothesis import given
+from hypothesis import strategies as st
+from test_exact import SEEDS, agrees_with_highs, solve_by_screening
+
+import opt_core as oc
+from opt_core._methods import exact, warm
+from opt_core._methods.rounds import Rounds
+
+
+@contextmanager
+def stubbornly():
+    """Go on from a warm start, however far off it is."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(exact, "from_basis", lambda *given: (warm.from_basis(*given)[0], True))
+        yield patch
+
+
+@given(SEEDS, SEEDS, st.sampled_from(["exact", "exact", "gas2"]))
+def test_a_warm_start_from_any_problem_of_the_same_shape(seed, other, method):
+    try:
+        start = oc.solve(oc.Problem(**random_arguments(other, 6, 6)), method)
+    except (oc.InfeasibleError, oc.InputError):
+        return
+    with stubbornly():
+        agrees_with_highs(random_arguments(seed, 6, 6), lambda p: oc.solve(p, warm_start=start))
+
+
+@pytest.mark.parametrize("shape", [(500, 600), (40, 8000)])
+@pytest.mark.parametrize("change", ["demand", "cost", "production", "lanes", "everything"])
+def test_warm_starts_reach_the_cold_optimum(shape, change):
+    problem, rng = oc.Problem(**plane(*shape)), np.random.default_rng(1)
+    start = oc.solve(problem)
+    changes = {
+        "demand": {"demand": problem.demand * np.where(rng.random(shape[1]) < 0.01, 1.05, 1)},
+        "cost": {"cost": problem.cost.toarray() * rng.uniform(0.999, 1.001, shape)},
+        "production": {"production_max": problem.production_max * rng.uniform(0.99, 1, shape[0])},
+        "lanes": {"lane_max": 1.05},
+        "everything": plane(*shape, seed=9),
+    }
+    changed = problem.replace(**changes[change])
+    result, cold = oc.solve(changed, warm_start=start), oc.solve(changed)
+    assert oc.verify(changed, result)
+    assert result.cost == pytest.approx(cold.cost, rel=1e-11)
+    assert oc.solve(problem, warm_start=start).iterations == 0
+
+
+@given(SEEDS, st.sampled_from([oc.solve, solve_by_screening]))
+def test_a_warm_start_on_the_same_lanes(seed, solve):
+    """New masses change which of the lanes outside the old band count as full."""
+    arguments, rng = random_arguments(seed, 12), np.random.default_rng(seed)
+    try:
+        problem = oc.Problem(**arguments)
+        start = solve(problem)
+    except (oc.InfeasibleError, oc.InputError):
+        return
+    factor = rng.choice([0, 0.25, 1, 1, 1], problem.shape[1])
+    changes = {"demand": problem.demand * factor, "production_min": 0, "demand_max": None}
+    with stubbornly():
+        agrees_with_highs(
+            {name: value for name, value in (arguments | changes).items() if value is not None},
+            lambda _: solve(problem.replace(**changes), warm_start=start),
+        )
+
+
+@given(SEEDS)
+def test_nodes_that_are_priced_on_their_own(seed):
+    """Ties, closed and unlimited lanes, ranges and shortages, at nodes on either side."""
+    arguments, rng = random_arguments(seed, 16, 6), np.random.default_rng(seed)
+    try:
+        problem = oc.Problem(**arguments)
+        start = solve_by_screening(problem)
+    except (oc.InfeasibleError, oc.InputError):
+        return
+    source, target = (np.where(rng.random(k) < 0.2, 2 * rng.random(k), 1) for k in problem.shape)
+    changes = {
+        "demand": problem.demand * np.minimum(target, 1),
+        "production_min": problem.production_min * np.minimum(source, 1),
+        "production_max": np.maximum(problem.production_max * source, problem.production_min),
+    }
+    with stubbornly() as patch:
+        patch.setattr(warm, "WINDOW", 0.3)
+        patch.setattr(warm, "BATCH", 20)
+        agrees_with_highs(
+            arguments | changes,
+            lambda _: solve_by_screening(problem.replace(**changes), warm_start=start),
+        )
+
+
+@pytest.mark.parametrize("dense", [False, True])
+@pytest.mark.parametrize("name", ["demand", "production_max"])
+def test_limited_lanes_turn_without_a_pivot_each_or_a_pass_to_add_them_up(name, dense, monkeypatch):
+    problem = oc.datasets.paper_1d(1000, dense=dense)
+    start = oc.solve(problem)
+    values = getattr(problem, name).copy()
+    if name == "demand":
+        values[::100] *= 1.3
+    else:
+        values[::100] = np.maximum(0.7 * start.production, problem.production_min)[::100]
+    changed = problem.replace(**{name: values})
+    cold = oc.solve(changed)
+    verdicts, confirm = [], Rounds.confirm
+    monkeypatch.setattr(Rounds, "confirm", lambda *a: verdicts.append(confirm(*a)) or verdicts[-1])
+    result = oc.solve(changed, warm_start=start)
+    turned = np.abs(result.plan - start.plan) > 0.99 * oc.datasets.paper_1d(1000).lane_max.toarray()
+    assert oc.verify(changed, result)
+    assert result.cost == pytest.approx(cold.cost, rel=1e-11)
+    assert result.iterations < turned.sum()
+    assert verdicts == [True]
+
+
+def test_a_regularised_start_saves_pivots():
+    problem = oc.Problem(**plane(300, 300))
+    cold, result = oc.solve(problem), oc.solve(problem, warm_start=oc.solve(problem, "gas2"))
+    assert result.cost == pytest.approx(cold.cost, rel=1e-11)
+    assert result.iterations < 0.8 * cold.iterations
