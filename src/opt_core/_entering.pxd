@@ -94,7 +94,7 @@ cdef inline Py_ssize_t search_row(
     )
     if least < wanted:
         choice[0] = Choice(f - least, row, place)
-    search.row = row + 1 if row + 1 < stock.rows else 0
+    search.row = row + stock.stride - (stock.rows if row + stock.stride >= stock.rows else 0)
     return 2 + length if stock.columns != NULL else 8 + length // 6
 
 
@@ -104,7 +104,7 @@ cdef inline Py_ssize_t find_entering(
     """An arc that is violated by more than `tolerance`, or NONE after a whole round without one."""
     cdef Search now = search[0]
     cdef Choice choice = Choice(tolerance, NONE, NONE)
-    cdef Py_ssize_t work, rows = tree.rows if now.stock != NULL else 0
+    cdef Py_ssize_t work, last_row = NONE, rows = tree.rows if now.stock != NULL else 0
     cdef Py_ssize_t count = arcs.count if now.all_arcs else arcs.stretches
     cdef Py_ssize_t chunks = count // CHUNK + 2, left = chunks + rows
     cdef double rise = 0.1 if rows and now.stock.columns == NULL else 0.02
@@ -115,13 +115,14 @@ cdef inline Py_ssize_t find_entering(
         if now.turn < chunks:
             work, now.turn = search_arcs(&now, arcs, tree, count, &choice), now.turn + rows
         else:
+            last_row = now.row
             work, now.turn = search_row(&now, now.stock, tree, &choice), now.turn - chunks
         left, now.work, now.bar = left - 1, now.work + work, now.bar * max(0.5, 1 - rate * work)
     now.bar = min(now.bar, choice.violation) if now.bar > tolerance else choice.violation
     now.bar *= 1 + rise
     if choice.row != NONE:
         choice.place = take(&now, arcs, choice.row, choice.place)
-        if now.row == choice.row + 1 and now.stock.mass[choice.row] > now.stock.heavy:
-            now.row = choice.row
+        if choice.row == last_row and now.stock.mass[last_row] > now.stock.heavy:
+            now.row = last_row
     search[0] = now
     return choice.place

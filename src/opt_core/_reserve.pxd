@@ -14,6 +14,7 @@ cdef struct Stock:
     Py_ssize_t room_step  # 0 if one room serves for all
     const double* mass
     double heavy  # the mass from which a row is likely to need many lanes
+    Py_ssize_t stride  # from one searched row to the next; it meets them all
 
 
 cdef class Reserve:

@@ -10,6 +10,8 @@ from libc.stdint cimport int8_t, int32_t, int64_t
 from ._buffers cimport doubles, int8s, int32s, int64s
 from ._lanes cimport Lanes, Reader, Row, along
 
+import math
+
 import numpy as np
 
 
@@ -31,8 +33,12 @@ cdef class Reserve:
         cdef Py_ssize_t i, m = lanes.rows, n = lanes.columns
         cdef const int64_t* starts = lanes.indptr
         cdef const int32_t* columns = lanes.indices
-        padded = None
-        if lanes.size == m * n:  # each row then starts on a cache line
+        padded, stride = None, 1
+        if lanes.size == m * n:
+            # Each row starts on a cache line. Like rows in turn would undo each other's pivots.
+            stride = int(0.382 * m) + 1
+            while math.gcd(stride, m) > 1:
+                stride += 1
             padded = np.arange(m + 1, dtype=np.int64) * ((n + 7) // 8 * 8)
             starts, columns = int64s(padded, m + 1), NULL
         costs, rooms = np.empty(starts[m] + 8), np.empty(1 if one_room else starts[m])
@@ -40,7 +46,7 @@ cdef class Reserve:
         cdef double* cost = doubles(costs, starts[m] + 8)
         self.stock = Stock(
             m, n, starts, columns, cost + (64 - <size_t>cost % 64) // 8,
-            doubles(rooms, rooms.size), not one_room, doubles(mass, m), 0,
+            doubles(rooms, rooms.size), not one_room, doubles(mass, m), 0, stride,
         )
         cdef Reader reader
         cdef Row row

@@ -15,6 +15,8 @@ def add_precisely(prices, *terms):
     cdef Price* total = <Price*>doubles(result, 3 * count)
     cdef const double* term = doubles(vector, count)
     for value in terms:
+        if isinstance(value, float) and value == 0:
+            continue
         vector[:] = value
         with nogil:
             for i in range(count):

@@ -199,8 +199,7 @@ class Master:
         """The listed lanes, with their flow and their place in the basis."""
         lanes, state = self.listed, self.simplex.state
         arcs = lanes.values[0].astype(np.int64)
-        if not with_empty:
-            used = state[arcs] != EMPTY
+        if not with_empty and not (used := state[arcs] != EMPTY).all():
             lanes, arcs = lanes.holding().where(used), arcs[used]
         return lanes.holding(flows.arcs[arcs], state[arcs])
 
