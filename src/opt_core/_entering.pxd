@@ -117,8 +117,9 @@ cdef inline Py_ssize_t find_entering(
         else:
             last_row = now.row
             work, now.turn = search_row(&now, now.stock, tree, &choice), now.turn - chunks
-        left, now.work, now.bar = left - 1, now.work + work, now.bar * max(0.5, 1 - rate * work)
-    now.bar = min(now.bar, choice.violation) if now.bar > tolerance else choice.violation
+        left, now.work = left - 1, now.work + work
+        now.bar = now.bar * max(0.5, 1 - rate * work) if now.bar > tolerance else 0
+    now.bar = min(now.bar, choice.violation) if now.bar > 0 else choice.violation
     now.bar *= 1 + rise
     if choice.row != NONE:
         choice.place = take(&now, arcs, choice.row, choice.place)
