@@ -23,17 +23,18 @@ from ._precise cimport Price, negated, plus, reduced_cost, two_sum
 from ._reserve cimport Reserve
 from ._tree cimport (
     NONE,
-    UNLISTED,
     Cycle,
-    Links,
     Node,
+    Span,
     Tree,
+    adopt,
+    close_ring,
     find_leaving,
     list_top_down,
+    move_subtree,
+    potential,
     push_flow,
-    relist,
-    shift,
-    unlist,
+    uproot,
 )
 
 import numpy as np
@@ -81,19 +82,20 @@ cdef class Simplex:
         self.price = <Price*>doubles(prices, 3 * nodes)
         # The columns' potentials and prices start on a cache line, as the reserve's rows do.
         self.held = (
-            np.zeros(4 * nodes), np.zeros(3 * nodes, np.int32), np.zeros(nodes, np.int64),
-            aligned_zeros((nodes + 8,))[-rows & 7:][:nodes], np.zeros(nodes + 2, np.int32),
-            np.zeros(2 * nodes, np.int32), aligned_zeros((nodes - rows,)),
+            np.zeros(4 * nodes), np.zeros(4 * nodes, np.int32), np.zeros(nodes, np.int64),
+            aligned_zeros((nodes + 8,))[-rows & 7:][:nodes], aligned_zeros((nodes - rows,)),
+            np.zeros(2 * nodes, np.int32),
         )
+        cdef int32_t* ring = int32s(self.held[1], 4 * nodes)
         self.tree = Tree(
-            rows, nodes - 1, <Node*>doubles(self.held[0], 4 * nodes),
-            <Links*>int32s(self.held[1], 3 * nodes), int64s(self.held[2], nodes),
-            doubles(self.held[3], nodes), int32s(self.held[4], nodes + 2),
+            rows, nodes - 1, <Node*>doubles(self.held[0], 4 * nodes), <Span*>ring,
+            ring + 2 * nodes, ring + 3 * nodes, int64s(self.held[2], nodes),
+            doubles(self.held[3], nodes),
         )
         self.cycle.path[0] = int32s(self.held[5], 2 * nodes)
         self.cycle.path[1] = self.cycle.path[0] + nodes
         self.search.price, self.search.effort, self.search.all_arcs = self.price, 40, True
-        self.search.column_prices = doubles(self.held[6], nodes - rows)
+        self.search.column_prices = doubles(self.held[4], nodes - rows)
         kinds = np.int32, np.int32, float, float, float, np.int8
         self.arrays = [np.empty(0, kind) for kind in kinds]  # behind `arcs`
 
@@ -237,8 +239,7 @@ cdef class Simplex:
         with nogil:
             for v in range(nodes):
                 leaders[v], degree[v] = v, 0
-                self.tree.nodes[v].size = 1
-                self.tree.links[v] = Links(NONE, NONE, UNLISTED)
+            uproot(&self.tree)
             for arc in range(arcs.count):
                 if arcs.states[arc] == BASIC:
                     arcs.states[arc] = AT_LOW if arcs.rooms[arc] > 0 else AT_HIGH
@@ -266,7 +267,8 @@ cdef class Simplex:
             for v in range(self.tree.root):
                 if leaders[v] == v:
                     self.strand(v, excess[v] + excess[nodes + v])
-                    self.adopt(v)
+                    adopt(&self.tree, v)
+            close_ring(&self.tree)
             if self.search.stock != NULL:
                 for arc in range(arcs.count - 1, arcs.stretches - 1, -1):
                     if arcs.states[arc] != BASIC:
@@ -284,10 +286,6 @@ cdef class Simplex:
         low[sink] += error
         self.weights[source] = max(self.weights[source], fabs(flow))
         self.weights[sink] = max(self.weights[sink], fabs(flow))
-
-    cdef inline void adopt(self, int32_t v) noexcept nogil:
-        self.tree.nodes[self.tree.nodes[v].parent].size += self.tree.nodes[v].size
-        relist(&self.tree, v)
 
     cdef bint attach(
         self, int32_t v, Py_ssize_t arc, int32_t parent, double* excess
@@ -311,71 +309,40 @@ cdef class Simplex:
         if not fits or self.tree.nodes[v].up == 0:
             arcs.states[arc] = AT_LOW if flow == least else AT_HIGH
             self.strand(v, 0 if fits else excess[v] + low[v])
-        self.adopt(v)
+        adopt(&self.tree, v)
         return not fits
 
     cdef void refresh(self) noexcept nogil:
         """Compute the potentials afresh from the tree's edges."""
         cdef Tree* tree = &self.tree
-        cdef int32_t k, v, count = shift(tree, tree.root, 0)
+        cdef int32_t v = tree.next[tree.root]
         cdef double largest = 0
         tree.potentials[tree.root] = 0
-        for k in range(1, count):
-            v = tree.queue[k]
-            tree.potentials[v] = tree.potentials[tree.nodes[v].parent] + tree.nodes[v].edge
-            largest = max(largest, fabs(tree.potentials[v]))
-        for v in range(tree.rows):  # a leaf's potential is not stored, yet it rounds too
+        while v != tree.root:
+            tree.potentials[v] = potential(tree, tree.nodes[v].parent) + tree.nodes[v].edge
+            largest, v = max(largest, fabs(tree.potentials[v])), tree.next[v]
+        for v in range(tree.rows):  # a row's potential is not stored, yet it rounds too
             largest = max(largest, fabs(tree.nodes[v].edge))
         self.tolerance = max(self.goal, DRIFT * largest)
 
-    cdef int32_t exchange(self, Py_ssize_t entering, double violation) noexcept nogil:
-        """Swap the entering arc for the leaving one. Returns the work done."""
+    cdef Py_ssize_t exchange(self, Py_ssize_t entering, double violation) noexcept nogil:
+        """Swap the entering arc for the leaving one. Returns the nodes shifted."""
         cdef Arcs* arcs = &self.arcs
-        cdef Tree* tree = &self.tree
-        cdef Node* nodes = tree.nodes
         cdef Cycle* cycle = &self.cycle
-        cdef const int32_t* stem = cycle.path[cycle.side]
-        cdef const int32_t* other = cycle.path[1 - cycle.side]
-        cdef int32_t k, v, below, top = stem[0], cut = stem[cycle.leaving]
-        cdef int32_t moved = nodes[cut].size, old_parent = nodes[cut].parent, visited
+        cdef int32_t top = cycle.path[cycle.side][0], cut = cycle.path[cycle.side][cycle.leaving]
         cdef int32_t parent = arcs.owners[entering] + arcs.heads[entering] - top
-        cdef int64_t leaving = tree.arcs[cut]
+        cdef int64_t leaving = self.tree.arcs[cut]
         if leaving != NONE:
             arcs.states[leaving] = (
                 AT_HIGH if (cut == arcs.owners[leaving]) == (cycle.side == 1) else AT_LOW
             )
-        for k in range(cycle.leaving + 1, cycle.length[cycle.side]):
-            nodes[stem[k]].size -= moved
-        for k in range(cycle.length[1 - cycle.side]):
-            nodes[other[k]].size += moved
-
-        # Turn the stem over, so that the subtree hangs from the entering arc.
-        for k in range(cycle.leaving + 1):
-            unlist(tree, stem[k])
-        relist(tree, old_parent)
-        for k in range(cycle.leaving, 0, -1):
-            v, below = stem[k], stem[k - 1]
-            nodes[v] = Node(
-                below, moved - nodes[below].size, nodes[below].down, nodes[below].up,
-                -nodes[below].edge,
-            )
-            tree.arcs[v] = tree.arcs[below]
-            relist(tree, v)
+        cdef Py_ssize_t shifted = move_subtree(
+            &self.tree, cycle, parent, -violation if top == arcs.owners[entering] else violation
+        )
         self.hang(top, entering, parent, bound(arcs, entering))
-        nodes[top].size = moved
-        nodes[top].up += -cycle.step if cycle.side == 0 else cycle.step
-        nodes[top].down += cycle.step if cycle.side == 0 else -cycle.step
-
-        # Only differences of potentials matter, so the smaller part of the tree takes the shift.
-        if top == arcs.owners[entering]:
-            violation = -violation
-        if 2 * <int64_t>moved <= tree.root:
-            visited = shift(tree, top, violation)
-        else:
-            visited = shift(tree, tree.root, -violation)
-        relist(tree, top)
-        relist(tree, parent)
-        return visited
+        self.tree.nodes[top].up += -cycle.step if cycle.side == 0 else cycle.step
+        self.tree.nodes[top].down += cycle.step if cycle.side == 0 else -cycle.step
+        return shifted
 
     cdef Py_ssize_t pivot(self, Py_ssize_t arc, double violation) noexcept nogil:
         """Send flow round an arc's cycle. Returns the work done."""
@@ -391,7 +358,7 @@ cdef class Simplex:
             self.arcs.states[arc] = -self.arcs.states[arc]
         else:
             leaving = self.tree.arcs[cycle.path[cycle.side][cycle.leaving]]
-            work += self.exchange(arc, violation)
+            work += self.exchange(arc, violation) // 2
             self.tolerance = max(self.tolerance, DRIFT * fabs(violation))
         release(&self.search, &self.arcs, &self.tree, leaving)
         self.pivots += 1
@@ -445,11 +412,12 @@ cdef class Simplex:
         cdef Tree* tree = &self.tree
         cdef int32_t k, v
         cdef int64_t arc
+        cdef int32_t* order = self.cycle.path[1]
         cdef double worst
         with nogil:
-            list_top_down(tree)
-            for k in range(1, tree.root + 1):
-                v = tree.queue[k]
+            list_top_down(tree, order)
+            for k in range(tree.root):
+                v = order[k]
                 arc = tree.arcs[v]
                 if arc != NONE:
                     self.price[v] = plus(
@@ -472,11 +440,12 @@ cdef class Simplex:
         cdef double* excess = doubles(result, 2 * <Py_ssize_t>nodes)
         cdef double* weight = excess + nodes
         cdef int32_t* top = self.cycle.path[0]
+        cdef int32_t* order = self.cycle.path[1]
         with nogil:
-            list_top_down(tree)
+            list_top_down(tree, order)
             top[tree.root], excess[tree.root] = tree.root, NAN
-            for k in range(1, nodes):
-                v = tree.queue[k]
+            for k in range(tree.root):
+                v = order[k]
                 top[v] = v if tree.arcs[v] == NONE else top[tree.nodes[v].parent]
                 excess[v] = excess_of(&tree.nodes[v]) if top[v] == v else excess[top[v]]
                 weight[top[v]] += self.weights[v]
