@@ -34,10 +34,10 @@ def ratio(title: str, peer: str, own: Timing, theirs: Timing) -> float:
 
 
 def side_by_side(peer: str, which: Any, *known: tuple[Timing, Timing]) -> tuple[Timing, Timing]:
-    """Our timing and a peer's. A few milliseconds can fall into one of the machine's slow spells,
+    """Our timing and a peer's. A short run can fall into one of the machine's slow spells,
     so there the two take turns, and the best of each counts."""
     turns = list(known)
-    while not turns or (turns[0][1].seconds < 0.01 and len(turns) < 7):
+    while not turns or (turns[0][1].seconds < 0.1 and len(turns) < 7):
         turns.append((measure(prepare, "opt-core", *which), measure(prepare, peer, *which)))
     own, theirs = (min(side, key=lambda t: t.seconds) for side in zip(*turns, strict=True))
     return own, theirs
@@ -80,7 +80,7 @@ def cold(report: Report) -> None:
     report.table("time and peak memory, first seed", "opt-core", *PEERS)
     for title, row in everyone.items():
         report.row(title, *(row[name] for name in ("opt-core", *PEERS)))
-    with report.chart("speed", (8, 5.2)) as figure:
+    with report.chart("speed", (8, 5.6)) as figure:
         draw_bars(figure.add_subplot(), bars)
 
 

@@ -71,6 +71,13 @@ def no_geometry(seed: int, n: int) -> Arguments:
     return _ranged(rng, rng.random((n, n)), rng.random(n), rng.random(n))
 
 
+def narrow(seed: int, n: int) -> Arguments:
+    """No geometry, and limits that fill about a quarter of the lanes."""
+    arguments = no_geometry(seed, n)
+    shares = arguments["demand"] / arguments["demand"].sum()
+    return arguments | {"lane_max": oc.Outer(3 * arguments["production_max"], shares)}
+
+
 def assignment(seed: int, n: int) -> Arguments:
     cost = np.random.default_rng(seed).integers(0, 100, (n, n)).astype(float)
     return {"cost": cost, "demand": np.ones(n), "production_min": 1, "production_max": 1}
@@ -189,5 +196,7 @@ CASES = {
     "heavy": Case("heavy-tailed masses, {0}²", heavy_tailed, (3000,), (1000,), 1),
     "banded": Case("assignment in a band of 7, {0}²", banded, (20_000,), (5000,), 1),
     "few clusters": Case("clustered points, {0}²", clustered, (200,), (200,), 1),
+    "few heavy": Case("heavy-tailed masses, {0}²", heavy_tailed, (200,), (200,), 1),
+    "narrow": Case("random costs, narrow lanes, {0}²", narrow, (200,), (200,), 1),
     "tiny": Case("plane, {0} × {1}", plane, (50, 50), (50, 50), 1),
 }

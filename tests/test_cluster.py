@@ -75,9 +75,12 @@ PROBLEMS = {
 }
 
 
-@pytest.mark.parametrize("method", ["exact", "gas1", "gas2"])
+@pytest.mark.parametrize(
+    ("method", "small"), [("exact", True), ("exact", False), ("gas1", False), ("gas2", False)]
+)
 @pytest.mark.parametrize("kind", PROBLEMS)
-def test_the_same_answer_to_the_bit(client, kind, method):
+def test_the_same_answer_to_the_bit(client, kind, method, small, monkeypatch):
+    monkeypatch.setattr("opt_core._form.Form.small", small)
     problem = PROBLEMS[kind]()
     assert len(problem._form.tall.lanes.bounds) > 2
     assert_same(oc.solve(problem, method, client=client), oc.solve(problem, method))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from cases import plane
+from test_exact import solve_by_screening
 
 import opt_core as oc
 from opt_core import _gas
@@ -30,7 +31,7 @@ def kinds():
 @pytest.mark.parametrize("kind", kinds())
 def test_few_pivots_are_left(kind):
     problem = oc.Problem(**kinds()[kind])
-    result = oc.solve(problem)
+    result = solve_by_screening(problem)
     assert oc.verify(problem, result)
     assert result.iterations < 2 * sum(problem.shape)
 

@@ -32,7 +32,7 @@ def test_a_warm_start_from_any_problem_of_the_same_shape(seed, other, method):
         agrees_with_highs(random_arguments(seed, 6, 6), lambda p: oc.solve(p, warm_start=start))
 
 
-@pytest.mark.parametrize("shape", [(500, 600), (40, 8000)])
+@pytest.mark.parametrize("shape", [(500, 600), (1000, 1100), (40, 8000)])
 @pytest.mark.parametrize("change", ["demand", "cost", "production", "lanes", "everything"])
 def test_warm_starts_reach_the_cold_optimum(shape, change):
     problem, rng = oc.Problem(**plane(*shape)), np.random.default_rng(1)

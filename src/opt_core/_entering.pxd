@@ -107,6 +107,7 @@ cdef inline Py_ssize_t find_entering(
     cdef Py_ssize_t work, last_row = NONE, rows = tree.rows if now.stock != NULL else 0
     cdef Py_ssize_t count = arcs.count if now.all_arcs else arcs.stretches
     cdef Py_ssize_t chunks = count // CHUNK + 2, left = chunks + rows
+    # The constants sit on a broad plateau of timings. A look at a full row tells more.
     cdef double rise = 0.1 if rows and now.stock.columns == NULL else 0.02
     cdef double rate = rise / (2.5 * now.effort)
     cdef int64_t least_work = 0 if now.bar > 0 else now.work + FIRST_SEARCH

@@ -189,12 +189,15 @@ class Form:
 
         It needs a few pivots for each lane that ends up in use. Without limits those are as few
         as the nodes; with them they can be most lanes. Where nodes have few lanes, screening has
-        little to remove.
+        little to remove. The simplex copies the lanes, so they must be few in any case.
         """
         lanes, nodes = self.network.lanes, sum(self.network.lanes.shape)
         if not lanes.complete and lanes.size <= min(2**19, 64 * nodes):
             return True
-        return lanes.size <= 2**16 if self.limited else nodes <= 1500
+        if lanes.size > 2**20:
+            return False
+        full = self.volume / total_of(self.network.source_room) * lanes.size if self.limited else 0
+        return nodes + full / 4 <= 5000
 
     @property
     def thin(self) -> bool:

@@ -1,7 +1,7 @@
 # The spanning tree of the network simplex, and the cycle that an arc closes in it.
 #
 # Nodes are the rows, then the columns, then the root. A row's parent and children are never rows,
-# so its potential is its parent's plus `edge`, and is not stored. A pivot then shifts columns alone.
+# so its potential is its parent's plus `edge`, and is not stored. A pivot shifts columns alone.
 # They lie on a ring that starts at the root, each before its descendants, so that the columns of
 # any subtree form one span of it.
 

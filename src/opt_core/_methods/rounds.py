@@ -23,7 +23,7 @@ from .._vectors import add_precisely
 from .appraise import appraise, price_idle_nodes
 from .dice import dice
 from .job import Job, Outcome, in_play
-from .master import BASIC, Flows, Master, Stranded
+from .master import BASIC, NOISE, Flows, Master, Stranded
 
 GROWTH = 4.0  # from one rise of the penalty on stranded flow to the next
 
@@ -51,7 +51,7 @@ class Rounds:
         # then add. Prices that overshoot turn many limited lanes, and each takes a pivot.
         self.trust, self.keep = (16 * error, 128) if self.limited else (64 * error, 16)
         self.guessed = False  # whether the flow outside the band awaits its first pass
-        self.placed = False  # whether the simplex has pivoted since its lanes last changed
+        self.placed = False  # whether the first round's pivots have been made already
 
     def start(self, candidates: Ints, outside: Floats | None = None) -> None:
         """`outside` is a guess at the flow outside the band, which saves a pass."""
@@ -102,7 +102,7 @@ class Rounds:
         master = self.master
         master.patience = patience
         try:
-            self.place(master.stranded(), (master.m + master.n) * self.form.spread)
+            self.place(master.stranded(), min((master.m + master.n) * self.form.spread, 1e302))
         finally:
             master.close_reserve()
         self.trust, master.patience, self.placed = max(self.trust, self.step), math.inf, True
@@ -165,7 +165,7 @@ class Rounds:
     def confirm(self, guess: Floats) -> bool:
         """Whether the first pass bears out the guessed flow, and the goal that went with it."""
         master, self.guessed = self.master, False
-        near = np.abs(guess - master.outside) <= 1e-12 * master.mass
+        near = np.abs(guess - master.outside) <= NOISE * master.mass
         return bool(near.all()) and master.simplex.goal <= 2 * master.goal()
 
     def is_feasible(self, stranded: Stranded) -> bool:
