@@ -192,12 +192,11 @@ class Form:
         little to remove. The simplex copies the lanes, so they must be few in any case.
         """
         lanes, nodes = self.network.lanes, sum(self.network.lanes.shape)
-        if not lanes.complete and lanes.size <= min(2**19, 64 * nodes):
-            return True
         if lanes.size > 2**20:
             return False
-        full = self.volume / total_of(self.network.source_room) * lanes.size if self.limited else 0
-        return nodes + full / 4 <= 5000
+        full = min(lanes.size, self.volume / self.network.typical_room) if self.limited else 0
+        sparse = not lanes.complete and lanes.size <= min(2**19, 64 * nodes)
+        return nodes + full / 4 <= 5000 or (sparse and full / 4 <= nodes)
 
     @property
     def thin(self) -> bool:

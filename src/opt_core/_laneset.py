@@ -234,6 +234,16 @@ class LaneSet:
             return self.costs_at(*np.divmod(places, self.shape[1]))
         return np.asarray(self.cost)[places]
 
+    def rooms_of(self, places: Ints) -> Floats:
+        """Likewise their maximums less their minimums."""
+        ends = np.divmod(places, self.shape[1])
+        listed = self.indptr is not None
+        low, high = (
+            f[places] if listed and isinstance(f, np.ndarray) else entries(f, *ends)
+            for f in (self.low, self.high)
+        )
+        return high - low
+
     def find(self, keys: Ints) -> tuple[Ints, Mask]:
         """Where the lanes row * n + column are among all, and whether they are there at all."""
         if self.indptr is None:

@@ -16,7 +16,7 @@ from ._computed import Outer, PointCost
 from ._errors import InputError
 from ._inputs import Axis, check_range, read_only, real_array, real_matrix, show
 from ._laneset import Field, LaneSet, entries
-from ._lists import Floats
+from ._lists import Floats, Ints
 
 BOUND_DEFAULTS = {"lane_min": 0.0, "lane_max": math.inf}
 
@@ -148,9 +148,19 @@ class Network:
         lanes = self.lanes
         if not lanes.stores_costs or not lanes.size:
             return np.empty(0)
-        count = min(lanes.size, 256 if lanes.size < 2**16 else 1024)
-        picks = np.arange(count, dtype=np.int64) * 2654435761 % lanes.size
+        picks = _scattered(256 if lanes.size < 2**16 else 1024, lanes.size)
         return np.concatenate([lanes.costs_of(picks), self.cheapest, self.dearest])
+
+    @cached_property
+    def typical_room(self) -> float:
+        """The median of some lanes' rooms, which a few wide ones do not sway."""
+        rooms = np.sort(self.lanes.rooms_of(_scattered(64, self.lanes.size)))
+        rooms = rooms[rooms > 0]
+        return float(rooms[len(rooms) // 2]) if len(rooms) else self.narrowest
+
+
+def _scattered(count: int, size: int) -> Ints:
+    return np.arange(min(count, size), dtype=np.int64) * 2654435761 % size
 
 
 def _reject_row(lanes: LaneSet, i: int, sources: Axis, targets: Axis) -> NoReturn:

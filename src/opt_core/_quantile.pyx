@@ -106,7 +106,7 @@ def fit(Lanes lanes, int threads, flow, floor, ceiling, f0, *, g, g0, double win
 
     Rows: the price, and the flow that it adds to that of the reference prices (f0, g0) when it
     replaces f0. Column sums: that flow. Lists about `window` lanes on either side of the price,
-    with cost, room, and -1, 0 or 1 for full, part full or empty.
+    and all that tie with them, with cost, room, and -1, 0 or 1 for full, part full or empty.
     """
     cdef Pass work = Pass(lanes, threads, rows=2, sums=1, values=3)
     cdef Py_ssize_t block, i, m = lanes.rows, n = lanes.columns

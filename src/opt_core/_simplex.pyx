@@ -104,6 +104,11 @@ cdef class Simplex:
         return self.arrays[5][:self.arcs.count]
 
     @property
+    def work(self):
+        """That of the last `run`."""
+        return self.search.work
+
+    @property
     def ends(self):
         """Each arc's owner and head."""
         return self.arrays[0][:self.arcs.count], self.arrays[1][:self.arcs.count]
@@ -365,7 +370,7 @@ cdef class Simplex:
         return work
 
     def run(self, int64_t pivot_limit, int64_t work_limit):
-        """Pivot until no arc is violated (True), or a limit is reached (False)."""
+        """Pivot until no arc is violated (True), or a limit is reached or the arrays must grow."""
         cdef Arcs* arcs = &self.arcs
         cdef Search* search = &self.search
         cdef Py_ssize_t arc, work, rows = self.tree.rows

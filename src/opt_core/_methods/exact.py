@@ -9,6 +9,7 @@ import numpy as np
 from .._form import Form
 from .._lists import Floats, Ints, LaneList
 from .._reserve import Reserve
+from .._status import FINISHED
 from .._watch import Stopped
 from .appraise import appraise, bare
 from .job import Job, Outcome
@@ -17,8 +18,9 @@ from .rounds import Rounds
 from .screen import Band, Screen, response
 from .warm import from_basis
 
-# The simplex's work for each node after which screening is tried: a fifth of what that takes.
-PATIENCE = 600
+# The simplex's work on a reserve, after which screening is tried: so much for each node, which is
+# about a fifth of what screening costs, and for a small problem some tenths of a second more.
+PATIENCE, MORE_PATIENCE = 600, 2**27
 
 
 def _highest_first(ranks: Floats) -> Ints:
@@ -85,7 +87,10 @@ class Search:
         if start is None or start._basis is None:
             return None
         self.rounds, near = from_basis(self.job, self.form, start, start._basis)
-        most_lanes = 4 * self.rounds.master.listed.size + 1000
+        most_lanes: float = 4 * self.rounds.master.listed.size + 1000
+        same_lanes = start.problem._form.network is self.form.network
+        if start.status not in FINISHED and (same_lanes or self.form.small):
+            near, most_lanes = True, math.inf  # a new start would only be stopped there again
         return self.rounds if near and self.rounds.optimise(most_lanes=most_lanes) else None
 
     def direct(self) -> Rounds | None:
@@ -100,7 +105,7 @@ class Search:
             return None
         self.rounds = from_reserve(self.job, form)
         try:
-            self.rounds.search_reserve(math.inf if small else PATIENCE * sum(form.lanes.shape))
+            self.rounds.search_reserve(PATIENCE * sum(form.lanes.shape) + MORE_PATIENCE * small)
         except TooSlow:
             self.rounds = None
         return self.rounds

@@ -136,7 +136,7 @@ class Master:
                 return
             watch.check()
             watch.pulse()
-            self.patience -= WORK
+            self.patience -= simplex.work
             if self.patience < 0:
                 raise TooSlow
             if lap % 32 == 0:  # should rounding ever keep a cycle going, this ends it

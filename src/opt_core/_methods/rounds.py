@@ -55,10 +55,10 @@ class Rounds:
 
     def start(self, candidates: Ints, outside: Floats | None = None) -> None:
         """`outside` is a guess at the flow outside the band, which saves a pass."""
-        if outside is not None:
-            self.master.outside, self.guessed = outside, True
-        elif self.limited:
+        if self.limited and outside is None:
             self.price(keep=0)
+        elif self.limited and outside is not None:
+            self.master.outside, self.guessed = outside, True
         self.master.build(candidates)
 
     def price(self, keep: int) -> LaneList:
@@ -212,7 +212,7 @@ class Rounds:
 
     def plan(self, flows: Flows) -> Plan:
         unbounded = np.full(self.master.n, math.inf)
-        # A warm start finds a small problem's band again at once, so its result need not hold it.
+        # A small problem's passes are cheap, so a warm start can find its empty lanes again.
         listed = self.master.lane_flows(flows, with_empty=self.limited or not self.form.small)
         return Plan(Rule.VERTEX, *self.reference, self.form.rows.mass, unbounded, listed=listed)
 
