@@ -179,6 +179,16 @@ def test_a_large_thin_problem_is_screened_only_if_pivots_prove_dear(patience, mo
     assert any(step.epsilon for step in result.history) == (patience == 0)
 
 
+def test_a_few_wide_lanes_do_not_hide_that_most_are_narrow():
+    problem = oc.datasets.paper_1d(400, dense=True)
+    limit = problem.lane_max.copy()
+    limit[0] = limit[:, 0] = np.inf
+    problem = problem.replace(lane_max=limit)
+    result = oc.solve(problem)
+    assert oc.verify(problem, result)
+    assert result.iterations < (result.plan == limit).sum() / 10
+
+
 def test_rounding_at_a_leaf_does_not_cycle():
     """All lanes tie, and the screen leaves idle sources far from their prices."""
     agrees_with_highs(random_arguments(11652317), lambda p: solve_by_screening(p, max_iter=1000))
@@ -274,6 +284,21 @@ def test_verify_rejects_what_is_not_proved():
     assert oc.verify(problem.replace(demand=problem.demand * (1 + 1e-7)), result).residual > 1e-8
     assert oc.verify(problem.replace(lane_max=0.9 * result.plan.max()), result).residual > 1e-3
     assert not oc.verify(problem.replace(production_min=0), result)
+
+
+def test_verify_rejects_a_needless_shortage_within_rounding():
+    problem = oc.Problem([[1.0]], [1.0], production_max=1, shortage_cost=1e32)
+    result = oc.solve(problem)
+    needless = dataclasses.replace(
+        result,
+        cost=1e17,
+        shortage=np.array([1e-15]),
+        source_prices=np.array([-1e32]),
+        target_prices=np.array([1e32]),
+        _price_tails=np.array([[1.0, 0], [0, 0]]),
+    )
+    assert oc.verify(problem, result)
+    assert not oc.verify(problem, needless)
 
 
 def test_verify_rejects_deliveries_that_nobody_asked_for():

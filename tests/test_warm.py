@@ -4,12 +4,14 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from cases import plane, random_arguments
 from hypothesis import given
 from hypothesis import strategies as st
 from test_exact import SEEDS, agrees_with_highs, solve_by_screening
 
 import opt_core as oc
+from opt_core._form import Form
 from opt_core._methods import exact, warm
 from opt_core._methods.rounds import Rounds
 
@@ -113,6 +115,46 @@ def test_limited_lanes_turn_without_a_pivot_each_or_a_pass_to_add_them_up(name, 
     assert result.cost == pytest.approx(cold.cost, rel=1e-11)
     assert result.iterations < turned.sum()
     assert verdicts == [True]
+
+
+def test_no_flow_is_guessed_for_sources_that_have_closed():
+    m, n = 6000, 20
+    cost, limit = np.random.default_rng(0).random((m, n)), np.full((m, n), 0.1)
+    cost[-1], limit[-1], last = 2, np.inf, np.arange(m) == m - 1
+    problem = oc.Problem(cost, np.full(n, 50), production_max=1.0 * ~last, lane_max=limit)
+    changed = problem.replace(production_max=1e5 * last, production_cost=-3 * last, demand_max=5000)
+    assert oc.solve(changed, warm_start=oc.solve(problem)).cost == pytest.approx(-1e5, rel=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::opt_core.ConvergenceWarning")
+@pytest.mark.parametrize(("size", "limit"), [(30, np.inf), (300, np.inf), (50, 0.05)])
+def test_a_solve_that_is_stopped_again_and_again_gets_there(size, limit):
+    problem, result = oc.Problem(**plane(size, size, lane_max=limit)), None
+    cold = oc.solve(problem)
+    for _ in range(30):
+        result = oc.solve(problem, max_iter=1 + cold.iterations // 6, warm_start=result)
+    assert result.status == "optimal"
+    assert result.cost == pytest.approx(cold.cost, rel=1e-11)
+
+
+@pytest.mark.parametrize("may_list_all", [True, False])
+def test_flow_that_must_cross_a_long_chain(may_list_all, monkeypatch):
+    """Each pass finds only the next few lanes. 500 rises would overflow the penalty."""
+    n, rng, offsets = 4000, np.random.default_rng(0), range(-2, 3)
+    costs = [(k + 0.3) ** 2 + 0.1 * rng.random(n - abs(k)) for k in offsets]
+    plan = sp.diags_array([rng.integers(1, 99, n - abs(k)) * 1.0 for k in offsets], offsets=offsets)
+    cost, demand = sp.diags_array(costs, offsets=offsets), plan.sum(axis=0)
+    problem = oc.Problem(cost, demand, production_max=plan.sum(axis=1))
+    start = oc.solve(problem)
+    demand[:5] -= 8
+    demand[-5:] += 8
+    changed = problem.replace(demand=demand)
+    cold = oc.solve(changed)
+    monkeypatch.setattr(Form, "sparse", may_list_all)
+    result = oc.solve(changed, warm_start=start)
+    assert oc.verify(changed, result)
+    assert result.cost == pytest.approx(cold.cost, rel=1e-11)
+    assert len(result.history) <= 8 if may_list_all else len(result.history) > 500
 
 
 def test_a_regularised_start_saves_pivots():

@@ -195,8 +195,14 @@ class Form:
         if lanes.size > 2**20:
             return False
         full = min(lanes.size, self.volume / self.network.typical_room) if self.limited else 0
-        sparse = not lanes.complete and lanes.size <= min(2**19, 64 * nodes)
-        return nodes + full / 4 <= 5000 or (sparse and full / 4 <= nodes)
+        few = self.sparse and lanes.size + 4 * nodes <= 2**19
+        return nodes + full / 4 <= 5000 or (few and full / 4 <= nodes)
+
+    @property
+    def sparse(self) -> bool:
+        """Whether the simplex could hold all lanes in O(m + n) memory."""
+        lanes = self.network.lanes
+        return not lanes.complete and lanes.size <= 64 * sum(lanes.shape)
 
     @property
     def thin(self) -> bool:

@@ -67,7 +67,7 @@ cdef void report_worst(
     cdef double wrong
     cdef Py_ssize_t known = job.starts[i], end = job.starts[i + 1]
     for p in range(hands):
-        best[p] = 0
+        best[p] = -INFINITY
     for p in range(suspects):
         k = worker.picks[p]
         j = column_of(row, k)
@@ -87,7 +87,7 @@ cdef void report_worst(
     hand = 0
     for p in range(count):
         if scores[p] == best[hand]:
-            k, best[hand] = worker.picks[p], -1
+            k, best[hand] = worker.picks[p], INFINITY
             values[0], values[1], values[2] = row.cost[k], row.room[k], is_full(job, i, row, k)
             work.report(block, i, column_of(row, k), values)
         hand = hand + 1 if hand + 1 < hands else 0

@@ -50,8 +50,10 @@ class Rounds:
         # How far that may grow before all lanes are priced again, and how many lanes one row may
         # then add. Prices that overshoot turn many limited lanes, and each takes a pivot.
         self.trust, self.keep = (16 * error, 128) if self.limited else (64 * error, 16)
+        # A penalty that no path of ordinary lanes can outweigh.
+        self.ample = min(sum(form.lanes.shape) * form.spread, 1e302)
         self.guessed = False  # whether the flow outside the band awaits its first pass
-        self.placed = False  # whether the first round's pivots have been made already
+        self.placed = False  # whether the next round's pivots have been made already
 
     def start(self, candidates: Ints, outside: Floats | None = None) -> None:
         """`outside` is a guess at the flow outside the band, which saves a pass."""
@@ -61,7 +63,7 @@ class Rounds:
             self.master.outside, self.guessed = outside, True
         self.master.build(candidates)
 
-    def price(self, keep: int) -> LaneList:
+    def price(self, keep: int, everything: bool = False) -> LaneList:
         """One pass: notes the flow outside the band, and gives the lanes that should join it."""
         master, form = self.master, self.form
         f, g = master.prices()
@@ -75,8 +77,8 @@ class Rounds:
             g=g,
             g0=self.reference[1],
             column_mass=form.columns.mass,
-            goal=master.simplex.goal,
-            keep=keep,
+            goal=-math.inf if everything else master.simplex.goal,
+            keep=master.n if everything else keep,
             limited=self.limited,
         )
         if self.limited:
@@ -102,14 +104,14 @@ class Rounds:
         master = self.master
         master.patience = patience
         try:
-            self.place(master.stranded(), min((master.m + master.n) * self.form.spread, 1e302))
+            self.place(master.stranded(), self.ample)
         finally:
             master.close_reserve()
         self.trust, master.patience, self.placed = max(self.trust, self.step), math.inf, True
 
     def solve_band(self, stranded: Stranded) -> Stranded:
         master = self.master
-        if stranded.serious or not self.placed:
+        if not self.placed:
             stranded = self.place(stranded, self.trust)
         self.placed = False
         pivots = master.simplex.pivots
@@ -127,7 +129,9 @@ class Rounds:
             stranded = self.solve_band(stranded)
             if until_feasible and not stranded.serious:
                 return True
-            guess, found = master.outside, self.price(self.keep)
+            # Along a chain of sparse lanes, each pass shows stranded flow only its next few steps.
+            creeping = rounds == 6 and stranded.serious and self.form.sparse
+            guess, found = master.outside, self.price(self.keep, everything=creeping)
             if self.guessed and not self.confirm(guess):
                 master.admit(found)
                 master.polish()
@@ -152,7 +156,10 @@ class Rounds:
                 stranded, polished = master.stranded(), polished + 1
                 if not stranded.serious or (polished > 2 and self.is_feasible(stranded)):
                     return True
-            if stranded.serious:
+            if stranded.serious and found.size and self.step > self.ample:
+                master.pivot()  # lanes were lacking, and a higher penalty would only lose digits
+                stranded, self.placed = master.stranded(), True
+            elif stranded.serious:
                 # If nothing has moved, only a lane far dearer than the rest can help.
                 idle = 0 if found.size or master.simplex.pivots > pivots else idle + 1
                 if self.step > 1e302:
