@@ -104,9 +104,11 @@ cdef inline Py_ssize_t find_entering(
     """An arc that is violated by more than `tolerance`, or NONE after a whole round without one."""
     cdef Search now = search[0]
     cdef Choice choice = Choice(tolerance, NONE, NONE)
-    cdef Py_ssize_t work, last_row = NONE, rows = tree.rows if now.stock != NULL else 0
     cdef Py_ssize_t count = arcs.count if now.all_arcs else arcs.stretches
-    cdef Py_ssize_t chunks = count // CHUNK + 2, left = chunks + rows
+    cdef Py_ssize_t work, last_row = NONE, chunks = count // CHUNK + 2
+    # Full lanes can be many, and seldom enter. Rows then come round again before they all do.
+    cdef Py_ssize_t rows = max(<Py_ssize_t>tree.rows, chunks) if now.stock != NULL else 0
+    cdef Py_ssize_t left = chunks + rows
     # The constants sit on a broad plateau of timings. A look at a full row tells more.
     cdef double rise = 0.1 if rows and now.stock.columns == NULL else 0.02
     cdef double rate = rise / (2.5 * now.effort)
