@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,6 +45,8 @@ def from_reserve(job: Job, form: Form) -> Rounds:
         error, first = form.spread * min(1, 0.7 * m / (lanes.size or 1)), reserve.tight_lanes(f, g)
 
     rounds = Rounds(job, form, (f, g), (np.full(m, -math.inf), g), error)
+    if lanes.complete:  # its one short pass is over before a second thread is awake
+        rounds.run = replace(rounds.run, threads=1)
     master = rounds.master
     margins = master.margins()
     master.add_stretches(margins < 0)
