@@ -157,6 +157,16 @@ def test_flow_that_must_cross_a_long_chain(may_list_all, monkeypatch):
     assert len(result.history) <= 8 if may_list_all else len(result.history) > 500
 
 
+def test_a_small_problem_keeps_its_start_when_every_demand_moves():
+    problem = oc.Problem(**plane(700, 700))
+    changed = problem.replace(
+        demand=problem.demand * np.random.default_rng(0).uniform(0.8, 1.2, 700)
+    )
+    result, cold = oc.solve(changed, warm_start=oc.solve(problem)), oc.solve(changed)
+    assert result.cost == pytest.approx(cold.cost, rel=1e-11)
+    assert result.iterations < cold.iterations / 3
+
+
 def test_a_regularised_start_saves_pivots():
     problem = oc.Problem(**plane(300, 300))
     cold, result = oc.solve(problem), oc.solve(problem, warm_start=oc.solve(problem, "gas2"))

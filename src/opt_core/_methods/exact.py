@@ -86,14 +86,18 @@ class Search:
 
     def warm(self) -> Rounds | None:
         """Finish from a warm start, unless it proves to be no help."""
-        start = self.job.warm_start
+        form, start = self.form, self.job.warm_start
         if start is None or start._basis is None:
             return None
-        self.rounds, near = from_basis(self.job, self.form, start, start._basis)
+        self.rounds, near = from_basis(self.job, form, start, start._basis)
         most_lanes: float = 4 * self.rounds.master.listed.size + 1000
-        same_lanes = start.problem._form.network is self.form.network
-        if start.status not in FINISHED and (same_lanes or self.form.small):
-            near, most_lanes = True, math.inf  # a new start would only be stopped there again
+        # A new start would only be stopped at the same place again.
+        resumed = start.status not in FINISHED and (
+            start.problem._form.network is form.network or form.small
+        )
+        cheap_rounds = form.small and form.lanes.complete and not form.limited
+        if resumed or cheap_rounds:
+            near, most_lanes = True, math.inf
         return self.rounds if near and self.rounds.optimise(most_lanes=most_lanes) else None
 
     def direct(self) -> Rounds | None:
