@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from ._vectors import merge_rows
+from ._vectors import by_row, merge_rows
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -29,6 +29,12 @@ class LaneList:
     @classmethod
     def empty(cls, count: int) -> LaneList:
         return cls(np.zeros(count + 1, np.int64), np.empty(0, np.int32), (np.empty(0),))
+
+    @classmethod
+    def of(cls, rows: Columns, columns: Columns, m: int, n: int, *values: Floats) -> LaneList:
+        """Distinct lanes of m rows and n columns, given in any order."""
+        indptr, order = by_row(rows, columns, m, n)
+        return cls(indptr, columns[order], tuple(value[order] for value in values))
 
     @classmethod
     def stack(cls, parts: Sequence[LaneList]) -> LaneList:
@@ -60,8 +66,8 @@ class LaneList:
 
     def at_nodes(self, flows: Floats, count: int) -> Floats:
         """The sum of some flows at each row, then at each of `count` columns."""
-        by_row = np.bincount(self.rows, flows, len(self.indptr) - 1)
-        return np.concatenate([by_row, np.bincount(self.columns, flows, count)], dtype=float)
+        at_rows = np.bincount(self.rows, flows, len(self.indptr) - 1)
+        return np.concatenate([at_rows, np.bincount(self.columns, flows, count)], dtype=float)
 
     def holding(self, *values: NDArray[Any]) -> LaneList:
         return LaneList(self.indptr, self.columns, values)

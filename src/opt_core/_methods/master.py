@@ -16,7 +16,6 @@ from .. import _standardise
 from .._form import Form, cost_scale
 from .._lists import Floats, Ints, LaneList, Mask
 from .._simplex import Simplex
-from .._vectors import by_row
 from .._watch import Watch
 
 # Where a lane or a stretch stands in the basis. Results store these.
@@ -97,10 +96,8 @@ class Master:
         """List the lanes that the simplex has taken, and keep it to those."""
         self.simplex.close_reserve()
         rows, heads = (ends[self.first_lane :] for ends in self.simplex.ends)
-        columns = heads - np.int32(self.m)
-        indptr, order = by_row(rows, columns, self.m, self.n)
-        arcs = (order + self.first_lane).astype(np.float64)
-        self.listed = LaneList(indptr, columns[order], (arcs,))
+        arcs = np.arange(self.first_lane, self.first_lane + len(rows), dtype=np.float64)
+        self.listed = LaneList.of(rows, heads - np.int32(self.m), self.m, self.n, arcs)
 
     def admit(self, lanes: LaneList) -> None:
         """Add what pricing found. The flow of those that are full is no longer outside."""

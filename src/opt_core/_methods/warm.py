@@ -12,7 +12,6 @@ from .._laneset import entries
 from .._lists import Floats, Ints, LaneList
 from .._result import Result
 from .._runner import Runner
-from .._vectors import by_row
 from .job import Job, in_play
 from .master import ABSENT, BASIC, FULL
 from .rounds import Rounds
@@ -100,8 +99,7 @@ class Ending:
         )
         found = output.lanes
         rows, columns = (nodes.astype(np.int32)[found.rows], found.columns)[:: -1 if which else 1]
-        indptr, order = by_row(rows, columns, m, n)
-        new = LaneList(indptr, columns[order], tuple(value[order] for value in found.values))
+        new = LaneList.of(rows, columns, m, n, *found.values)
         moved = np.zeros((m, n)[which], bool)
         moved[nodes] = True
         stale = moved[self.lanes.columns if which else self.lanes.rows]
