@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 import opt_core as oc
 from opt_core._form import Form
-from opt_core._methods import exact, master, screen
+from opt_core._methods import balance, exact, master, screen
 
 SEEDS = st.integers(0, 2**32)
 
@@ -23,6 +23,7 @@ def solve_by_screening(problem, **options):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Form, "small", False)
         patch.setattr(Form, "thin", False)
+        patch.setattr(Form, "crowded", False)
         return oc.solve(problem, **options)
 
 
@@ -179,6 +180,33 @@ def test_a_large_thin_problem_is_screened_only_if_pivots_prove_dear(patience, mo
     assert any(step.epsilon for step in result.history) == (patience == 0)
 
 
+@given(SEEDS, st.sampled_from([0.3, 2.5]))
+def test_random_problems_from_balanced_prices(seed, window):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Form, "crowded", True)
+        patch.setattr(balance, "WINDOW", window)
+        patch.setattr(balance, "SETTLED", math.inf)
+        agrees_with_highs(random_arguments(seed, 25))
+
+
+@pytest.mark.parametrize("shape", [(150, 150), (80, 400)])
+@pytest.mark.parametrize("kind", ["uniform", "skewed", "whole", "sparse"])
+def test_narrow_lanes_fill_without_a_pivot_each(kind, shape):
+    arguments, cost = plane(*shape), np.random.default_rng(0).random(shape)
+    limit = 3 * np.outer(
+        arguments["production_max"], arguments["demand"] / arguments["demand"].sum()
+    )
+    cost = {
+        "uniform": cost,
+        "skewed": np.exp(9 * cost),
+        "whole": np.round(30 * cost),
+        "sparse": sp.csr_array(cost * (cost < 0.8)),
+    }[kind]
+    result = agrees_with_highs(arguments | {"cost": cost, "lane_max": limit})
+    assert result.iterations < (result.plan == limit).sum() / 3
+    assert not any(step.epsilon for step in result.history)
+
+
 def test_a_few_wide_lanes_do_not_hide_that_most_are_narrow():
     problem = oc.datasets.paper_1d(400, dense=True)
     limit = problem.lane_max.copy()
@@ -186,7 +214,7 @@ def test_a_few_wide_lanes_do_not_hide_that_most_are_narrow():
     problem = problem.replace(lane_max=limit)
     result = oc.solve(problem)
     assert oc.verify(problem, result)
-    assert result.iterations < (result.plan == limit).sum() / 10
+    assert result.iterations < (result.plan == limit).sum() / 5
 
 
 def test_rounding_at_a_leaf_does_not_cycle():

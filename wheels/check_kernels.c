@@ -6,7 +6,7 @@
 
 #include "simd.h"
 
-enum { MOST = 1100, SPARE = 16, SIZE = MOST + SPARE, STEPS = 32 };
+enum { MOST = 1100, SPARE = 16, SIZE = MOST + SPARE, STEPS = 40 };
 
 static double cost[SIZE], room[SIZE], g[SIZE], g0[SIZE], mass[SIZE], margin[SIZE], dice[SIZE];
 static double points[3 * SIZE], wide[SIZE];
@@ -103,6 +103,14 @@ static int run(const oc_kernels *k, ptrdiff_t n, step *steps) {
     s->count = k->cheap(&row, 0.05, margin, s->found, &s->value);
     BEGIN("misplaced");
     s->count = k->misplaced(&row, 0.05, 0.1, 0.4, g0, 0.7, s->a, s->found, s->out);
+    for (int listing = 0; listing < 2; listing++) {
+        oc_slice part;
+        BEGIN("slice");
+        k->slice(&row, 0.7, 0.2, 0.6, listing ? s->found : NULL, &part);
+        s->out[0] = part.below, s->out[1] = part.within;
+        s->out[2] = part.least, s->out[3] = part.greatest;
+        s->value = (double)part.count, s->count = listing ? part.count : 0;
+    }
     return used;
 }
 

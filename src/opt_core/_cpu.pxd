@@ -26,6 +26,13 @@ cdef extern from "simd.h" nogil:
         const double* column_dice
         int32_t* drawn
 
+    ctypedef struct Slice "oc_slice":
+        double below
+        double within
+        double least
+        double greatest
+        ptrdiff_t count
+
     ctypedef struct Kernels "oc_kernels":
         const char* name
         void (*distances)(
@@ -57,6 +64,7 @@ cdef extern from "simd.h" nogil:
             const Priced*, double, double, double, const double*, double, double*, int32_t*,
             double*
         ) noexcept nogil
+        void (*slice)(const Priced*, double, double, double, int32_t*, Slice*) noexcept nogil
 
 
 cdef const Kernels* kernels() noexcept nogil

@@ -194,9 +194,21 @@ class Form:
         lanes, nodes = self.network.lanes, sum(self.network.lanes.shape)
         if lanes.size > 2**20:
             return False
-        full = min(lanes.size, self.volume / self.network.typical_room) if self.limited else 0
         few = self.sparse and lanes.size + 4 * nodes <= 2**19
-        return nodes + full / 4 <= 5000 or (few and full / 4 <= nodes)
+        return nodes + self.full_lanes / 4 <= 5000 or (few and self.full_lanes / 4 <= nodes)
+
+    @cached_property
+    def full_lanes(self) -> float:
+        """A guess at how many lanes end up full."""
+        lanes = self.network.lanes
+        return min(lanes.size, self.volume / self.network.typical_room) if self.limited else 0
+
+    @property
+    def crowded(self) -> bool:
+        """Whether each node fills many lanes, of so few in all that screening would spend its time
+        in Python."""
+        lanes = self.network.lanes
+        return lanes.size <= 2**18 and self.full_lanes > 8 * sum(lanes.shape)
 
     @property
     def sparse(self) -> bool:

@@ -4,12 +4,14 @@ from ._lists import Floats, Output
 def fit(
     lanes: Lanes,
     threads: int,
-    flow: Floats,
-    floor: Floats,
-    ceiling: Floats,
-    f0: Floats,
+    curves: Floats,
+    mass: Floats,
+    f: Floats,
     *,
     g: Floats,
-    g0: Floats,
     window: float,
+    listing: bool,
+) -> Output: ...
+def turned(
+    lanes: Lanes, threads: int, old: Floats, new: Floats, mass: Floats, *, g: Floats
 ) -> Output: ...

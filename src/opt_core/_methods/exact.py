@@ -13,6 +13,7 @@ from .._reserve import Reserve
 from .._status import FINISHED
 from .._watch import Stopped
 from .appraise import appraise, bare
+from .balance import balanced_band
 from .job import Job, Outcome
 from .master import TooSlow
 from .rounds import Rounds
@@ -80,7 +81,7 @@ class Search:
         self.job.watch.check_clock()
         if done := self.warm():
             return done
-        rounds = self.direct() or self.screened()
+        rounds = self.balanced() or self.direct() or self.screened()
         rounds.optimise(until_feasible=until_feasible)
         return rounds
 
@@ -99,6 +100,11 @@ class Search:
         if resumed or cheap_rounds:
             near, most_lanes = True, math.inf
         return self.rounds if near and self.rounds.optimise(most_lanes=most_lanes) else None
+
+    def balanced(self) -> Rounds | None:
+        band = balanced_band(self.job, self.form) if self.form.crowded else None
+        self.rounds = None if band is None else from_band(self.job, self.form, band)
+        return self.rounds
 
     def direct(self) -> Rounds | None:
         """Let the simplex find its own band, unless screening is quicker."""

@@ -7,11 +7,12 @@ import math
 import numpy as np
 
 from .. import _quantile, _survey
-from .._form import Form, Side, total_of
+from .._form import Form, total_of
 from .._laneset import entries
 from .._lists import Floats, Ints, LaneList
 from .._result import Result
 from .._runner import Runner
+from .balance import width
 from .job import Job, in_play
 from .master import ABSENT, BASIC, FULL
 from .rounds import Rounds
@@ -35,18 +36,12 @@ def _look_up(job: Job, form: Form, lanes: LaneList) -> LaneList:
     return lanes.where((form.rows.mass[lanes.rows] > 0) & (form.columns.mass[lanes.columns] > 0))
 
 
-def _wanted(side: Side, prices: Floats, flows: Floats) -> tuple[Floats, Floats, Floats]:
-    """The flow nearest to `flows` that each node wants at its price, and the range of prices
-    over which it wants that."""
-    curves = side.curves(finite=True)
+def _wanted(curves: Floats, prices: Floats, flows: Floats) -> Floats:
+    """The flow nearest to `flows` that each node wants at its price."""
     least = most = curves[:, 0]
-    floor, ceiling = np.full(len(prices), -math.inf), np.full(len(prices), math.inf)
     for size, unit in (curves[:, 1:3].T, curves[:, 3:5].T):
-        below, above = (size > 0) & (prices < -unit), (size > 0) & (prices > -unit)
-        least, most = least + size * below, most + size * ~above
-        floor = np.where(above, np.maximum(floor, -unit), floor)
-        ceiling = np.where(below, np.minimum(ceiling, -unit), ceiling)
-    return np.clip(flows, least, most), floor, ceiling
+        least, most = least + size * (prices < -unit), most + size * (prices <= -unit)
+    return np.clip(flows, least, most)
 
 
 class Ending:
@@ -78,25 +73,30 @@ class Ending:
         """
         form, count = self.form, self.form.lanes.shape[1 - which]
         room = form.swap(form.network.source_room, form.network.target_room)[which]
-        wanted = _wanted((form.rows, form.columns)[which], self.prices[which], flows)
-        off = np.abs(wanted[0] - flows) * count > WINDOW * room
-        nodes = (off & (wanted[0] > 0)).nonzero()[0]
+        curves = (form.rows, form.columns)[which].curves(finite=True)
+        wanted = _wanted(curves, self.prices[which], flows)
+        nodes = ((np.abs(wanted - flows) * count > WINDOW * room) & (wanted > 0)).nonzero()[0]
         if 0 < len(nodes) <= len(flows) / 3:  # or else the other side moves as far
             for batch in np.array_split(nodes, min(len(nodes), 1 + len(nodes) * count // BATCH)):
                 self.job.watch.check_clock()
-                self.move(which, batch, [vector[batch] for vector in wanted], outside)
+                self.move(which, batch, curves[batch], outside)
 
-    def move(self, which: int, nodes: Ints, wanted: list[Floats], outside: Floats) -> None:
+    def move(self, which: int, nodes: Ints, curves: Floats, outside: Floats) -> None:
         """Price some nodes, and exchange their listed lanes for those near the new prices."""
         form, other, (m, n) = self.form, 1 - which, self.form.lanes.shape
-        output = Runner((form.lanes.T if which else form.lanes).picked(nodes), self.job.threads)(
+        sides, old = (form.rows, form.columns), self.reference[which][nodes]
+        run = Runner((form.lanes.T if which else form.lanes).picked(nodes), self.job.threads)
+        mass, across = sides[which].mass[nodes], in_play(sides[other], self.prices[other])
+        output = run(
             _quantile.fit,
-            *wanted,
-            self.reference[which][nodes],
-            g=in_play((form.rows, form.columns)[other], self.prices[other]),
-            g0=self.reference[other],
+            curves,
+            mass,
+            self.prices[which][nodes],
+            g=across,
             window=WINDOW,
+            listing=True,
         )
+        gained = run(_quantile.turned, old, output.rows[0], mass, g=self.reference[other])
         found = output.lanes
         rows, columns = (nodes.astype(np.int32)[found.rows], found.columns)[:: -1 if which else 1]
         new = LaneList.of(rows, columns, m, n, *found.values)
@@ -106,8 +106,8 @@ class Ending:
 
         outside += self.by_reference(_look_up(self.job, form, self.lanes.where(stale)))
         self.prices[which][nodes] = self.reference[which][nodes] = output.rows[0]
-        outside[nodes + which * m] += output.rows[1]
-        outside[slice(m) if which else slice(m, None)] += output.sums[0]
+        outside[nodes + which * m] += gained.rows[0]
+        outside[slice(m) if which else slice(m, None)] += gained.sums[0]
         outside -= self.by_reference(new)
         self.lanes = self.lanes.where(~stale).merged(new.holding(new.values[2]))
 
@@ -122,20 +122,15 @@ def from_basis(job: Job, form: Form, start: Result, basis: Floats) -> tuple[Roun
     """The rounds, and whether they are near enough to be quicker than a new start."""
     ending = Ending(job, form, start)
     lanes, (f, g) = _look_up(job, form, ending.lanes), ending.prices
-    cost, room, lane_states = lanes.values
-    # The width of the old band is the scale on which prices are likely to move.
-    some = slice(None, None, 1 + lanes.size // 999)
-    reduced = np.abs(cost[some] - f[lanes.rows[some]] - g[lanes.columns[some]])
-    reduced = reduced[reduced > 1e-9 * form.spread]
-    error = min(form.spread, float(np.median(reduced)) if len(reduced) else 1e-3 * form.spread)
-
-    rounds = Rounds(job, form, (f, g), ending.reference, error)
+    _, room, lane_states = lanes.values
+    rounds = Rounds(job, form, (f, g), ending.reference, width(form, lanes, f, g))
     master, m = rounds.master, form.sources.axis.count
     states = np.concatenate(form.swap(basis[:m], basis[m:]))[master.nodes, master.kinds]
     master.add_stretches(np.where(states == ABSENT, master.margins() < 0, states == FULL))
     master.add_lanes(lanes, lane_states == FULL)
     rounds.start((np.concatenate([states, lane_states]) == BASIC).nonzero()[0], ending.outside)
     # Each lane's worth of stranded flow takes several pivots.
+    some = slice(None, None, 1 + lanes.size // 999)
     lanes_worth = total_of(room[some]) / len(room[some]) if lanes.size else math.inf
     most = min(0.05 * form.volume, 1.5 * (len(f) + len(g)) * lanes_worth)
     return rounds, master.stranded().amount <= most

@@ -306,7 +306,30 @@ KERNEL ptrdiff_t misplaced(const oc_priced *given, double margin, double roundin
     return count;
 }
 
+KERNEL void slice(const oc_priced *given, double row_mass, double low, double high, int32_t *found,
+                  oc_slice *out) {
+    const oc_priced row = *given;
+    vec below = vset(0), within = vset(0), ones = vset(0), first = vset(INF), last = vset(-INF);
+    ptrdiff_t count = 0;
+    EACH(row.n, {
+        vec key = vsub(GET(row.cost, INF), GET(row.g, 0));
+        vec room = vmin(GET(row.room, 0), vset(row_mass));
+        mask in = mand(mand(vle(vset(low), key), vle(key, vset(high))), vlt(vset(0), room));
+        below = vadd(below, keep(vlt(key, vset(low)), room));
+        within = vadd(within, keep(in, room));
+        ones = vadd(ones, keep(in, vset(1)));
+        first = vmin(first, vselect(in, key, vset(INF)));
+        last = vmax(last, vselect(in, key, vset(-INF)));
+        if (found) count = append(mbits(in), j, found, count);
+    });
+    out->below = vsum(below);
+    out->within = vsum(within);
+    out->least = vleast(first);
+    out->greatest = vgreatest(last);
+    out->count = (ptrdiff_t)vsum(ones);
+}
+
 const oc_kernels TABLE = {
     NAME, distances, times, survey, weigh, reweigh, spread, exponents, clip_logs, exps,
-    add_times, tally, least, best, cheap, misplaced,
+    add_times, tally, least, best, cheap, misplaced, slice,
 };

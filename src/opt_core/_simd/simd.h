@@ -51,6 +51,13 @@ typedef struct {
     int32_t *drawn;
 } oc_lottery;
 
+/* The open lanes whose key, cost - g, lies in a closed range: the room of those with lower keys,
+ * their own room, their least and greatest keys, and their number. */
+typedef struct {
+    double below, within, least, greatest;
+    ptrdiff_t count;
+} oc_slice;
+
 typedef struct {
     const char *name;
 
@@ -109,6 +116,10 @@ typedef struct {
     ptrdiff_t (*misplaced)(const oc_priced *row, double margin, double rounding,
                            double f0, const double *g0, double row_mass, double *column_flow,
                            int32_t *found, double *out);
+    /* Measures the lanes with keys from low to high, which are finite, with each room cut to
+     * row_mass. Lists them too, unless `found` is NULL. */
+    void (*slice)(const oc_priced *row, double row_mass, double low, double high, int32_t *found,
+                  oc_slice *out);
 } oc_kernels;
 
 /* The index-th table that this processor can run, fastest first; NULL past the last. */

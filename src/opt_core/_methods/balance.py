@@ -1,0 +1,64 @@
+"""Prices at which each node, taken by itself, is in balance.
+
+Where a node fills many limited lanes, its flow rises almost smoothly with its price. Balancing the
+targets and the sources in turn is then GAS at an epsilon of 0, and it can settle within a few
+turns. Nothing here affects the answer, only the work left for the simplex.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+
+from .. import _quantile
+from .._form import Form
+from .._lists import Floats, LaneList
+from .job import Job, in_play
+from .master import FULL
+from .screen import Band, response
+
+WINDOW = 2.5  # lanes within which a turn finds each price; the band holds twice that for each node
+# A turn that fills or empties no more lanes than this for each node has settled.
+SETTLED = 2.5
+
+
+def width(form: Form, lanes: LaneList, f: Floats, g: Floats) -> float:
+    """The typical reduced cost in a band, which is the scale on which prices are likely to move."""
+    some = slice(None, None, 1 + lanes.size // 999)
+    reduced = np.abs(lanes.values[0][some] - f[lanes.rows[some]] - g[lanes.columns[some]])
+    reduced = np.sort(reduced[reduced > 1e-9 * form.spread])
+    return min(
+        form.spread, float(reduced[len(reduced) // 2]) if len(reduced) else 1e-3 * form.spread
+    )
+
+
+def balanced_band(job: Job, form: Form) -> Band | None:
+    """Balance the two sides in turn. None if they are slow to settle."""
+    sides, runners = (form.rows, form.columns), (job.runner(form.lanes), job.runner(form.lanes.T))
+    prices = [in_play(side, -side.unit) for side in sides]
+    curves = [side.curves(finite=True) for side in sides]
+    nodes, turned = sum(form.lanes.shape), [math.inf, math.inf]
+    for which in itertools.cycle(form.swap(1, 0)):
+        job.watch.check_clock()
+        last = len(turned) > 3 and turned[-1] <= SETTLED * nodes
+        if not last and len(turned) > 4 and not turned[-1] < 0.6 * turned[-3]:
+            return None
+        output = runners[which](
+            _quantile.fit,
+            curves[which],
+            sides[which].mass,
+            prices[which],
+            g=prices[1 - which],
+            window=WINDOW * nodes / len(prices[which]) if last else WINDOW,
+            listing=last,
+        )
+        prices[which] = output.rows[0]
+        turned.append(output.rows[1].sum())
+        if last:
+            break
+    band, (f, g) = output.lanes.transposed(len(prices[0])) if which else output.lanes, prices
+    (cost, room, states), error = band.values, width(form, band, f, g) / 2
+    rank = response(room, cost - f[band.rows] - g[band.columns], error)
+    return Band(f, g, error, band.holding(cost, room, states == FULL, rank))
