@@ -8,6 +8,8 @@ from scipy.optimize import linear_sum_assignment
 from test_exact import solve_by_screening
 
 import opt_core as oc
+from opt_core._methods.master import Master
+from opt_core._spread import ceiling_of
 
 BIG = [1e15, 1e32, np.finfo(float).max, np.inf]
 
@@ -285,3 +287,33 @@ def test_a_stopped_solve_bounds_the_optimum_whatever_its_prices(pivots):
         shortage_cost=[3, 1, 1],
     )
     assert oc.solve(problem, max_iter=pivots).lower_bound <= 1.1 + 1e-12
+
+
+@pytest.mark.parametrize("n", [3, 600])
+def test_lanes_too_narrow_for_float64_to_divide_by(n):
+    cost = np.random.default_rng(0).random((n, n))
+    problem = oc.Problem(cost, np.ones(n), lane_max=1e-320, shortage_cost=2)
+    result = oc.solve(problem)
+    assert result.cost == 2 * n
+    assert oc.verify(problem, result)
+
+
+@pytest.mark.parametrize("big", [0, 1e3, 1e9])
+def test_big_m_is_told_apart_among_many_costs_as_among_few(big):
+    rng = np.random.default_rng(0)
+    costs = rng.random(9000) + big * (rng.random(9000) < 0.5)
+    costs[0], costs[1] = 0, 1
+    assert ceiling_of(costs) == ceiling_of(costs[:900]) == (1 if big > 1e5 else np.inf)
+
+
+@pytest.mark.parametrize(("unit", "unrounded"), [(1, True), (0.1, False), (2.0**50, False)])
+def test_flows_are_computed_afresh_unless_they_are_small_whole_numbers(
+    unit, unrounded, monkeypatch
+):
+    rng, polished, polish = np.random.default_rng(0), [], Master.polish
+    monkeypatch.setattr(Master, "polish", lambda self: polished.append(polish(self)))
+    demand = unit * rng.integers(1, 99, 60)
+    problem = oc.Problem(rng.random((60, 60)), demand, production_max=rng.permutation(demand))
+    result = oc.solve(problem)
+    np.testing.assert_allclose(result.plan.sum(axis=0), demand, rtol=0 if unrounded else 1e-15)
+    assert bool(polished) != unrounded

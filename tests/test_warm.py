@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from test_exact import SEEDS, agrees_with_highs, solve_by_screening
 
 import opt_core as oc
-from opt_core._form import Form
 from opt_core._methods import exact, warm
 from opt_core._methods.rounds import Rounds
 
@@ -137,24 +136,27 @@ def test_a_solve_that_is_stopped_again_and_again_gets_there(size, limit):
     assert result.cost == pytest.approx(cold.cost, rel=1e-11)
 
 
-@pytest.mark.parametrize("may_list_all", [True, False])
-def test_flow_that_must_cross_a_long_chain(may_list_all, monkeypatch):
+@pytest.mark.parametrize("kind", ["sparse", "dense", "too many to hold"])
+def test_flow_that_must_cross_a_long_chain(kind, monkeypatch):
     """Each pass finds only the next few lanes. 500 rises would overflow the penalty."""
-    n, rng, offsets = 4000, np.random.default_rng(0), range(-2, 3)
+    n, rng, offsets = 1500 if kind == "dense" else 4000, np.random.default_rng(0), range(-2, 3)
     costs = [(k + 0.3) ** 2 + 0.1 * rng.random(n - abs(k)) for k in offsets]
     plan = sp.diags_array([rng.integers(1, 99, n - abs(k)) * 1.0 for k in offsets], offsets=offsets)
     cost, demand = sp.diags_array(costs, offsets=offsets), plan.sum(axis=0)
+    if kind == "dense":
+        cost = np.where(plan.toarray(), cost.toarray(), np.inf)
     problem = oc.Problem(cost, demand, production_max=plan.sum(axis=1))
     start = oc.solve(problem)
     demand[:5] -= 8
     demand[-5:] += 8
     changed = problem.replace(demand=demand)
     cold = oc.solve(changed)
-    monkeypatch.setattr(Form, "sparse", may_list_all)
+    if kind == "too many to hold":
+        monkeypatch.setattr(Rounds, "few_are_open", lambda _: False)
     result = oc.solve(changed, warm_start=start)
     assert oc.verify(changed, result)
     assert result.cost == pytest.approx(cold.cost, rel=1e-11)
-    assert len(result.history) <= 8 if may_list_all else len(result.history) > 500
+    assert len(result.history) > 500 if kind == "too many to hold" else len(result.history) <= 8
 
 
 def test_a_small_problem_keeps_its_start_when_every_demand_moves():

@@ -25,13 +25,13 @@ T = TypeVar("T")
 
 TOLERANCE = 1e-9
 FLOAT32_TOLERANCE = 1e-6
+FEW_LANES = 64  # for each node: so many may be held at once
 
 
 def rounding_tolerance(masses: list[Floats], float32: bool) -> float:
     """The relative amount by which totals may differ through rounding alone. The demand comes
     first among the `masses`; `float32` says that some bound was rounded to that type."""
-    finite = [v[v < 2**53] for v in masses]
-    broken = [v for v in finite if (v != np.floor(v)).any()]
+    broken = [v[v < 2**53] for v in masses if (v != np.floor(v)).any()]
     total = float(masses[0].sum())
     if not broken and not float32 and total < 2**50:
         return min(TOLERANCE, 0.25 / max(1.0, total))  # a difference of 1 is real
@@ -43,7 +43,10 @@ def rounding_tolerance(masses: list[Floats], float32: bool) -> float:
 
 
 def total_of(values: Floats) -> float:
-    return float(np.minimum(values, 1e298).sum()) if values.max() < math.inf else math.inf
+    most = values.max()
+    if most == math.inf:
+        return math.inf
+    return float((values if most <= 1e298 else np.minimum(values, 1e298)).sum())
 
 
 def cost_scale(cost: float, turnover: float) -> float:
@@ -72,7 +75,7 @@ class Side:
     @cached_property
     def need(self) -> Floats:
         """What a node must move."""
-        return np.where(np.isinf(self.penalty), self.due, 0)
+        return self.due * np.isinf(self.penalty)
 
     @cached_property
     def total_need(self) -> float:
@@ -82,13 +85,17 @@ class Side:
     def total_mass(self) -> float:
         return total_of(self.mass)
 
+    @property
+    def free(self) -> Floats:
+        """What a node may move beyond its due, cut short where that is moot."""
+        return np.minimum(self.high, np.maximum(2 * self.mass, self.due)) - self.due
+
     def curves(self, finite: bool) -> Floats:
         """(base, size, unit, size, unit) for each node: what it must move, then the stretch
         that saves the penalty, then the free stretch. `finite` cuts the last where it is moot."""
-        low = self.due if finite else self.low
-        top = np.minimum(self.high, np.maximum(2 * self.mass, low)) if finite else self.high
+        low, free = (self.due, self.free) if finite else (self.low, self.high - self.low)
         curves = np.zeros((len(low), 5))
-        curves[:, 0], curves[:, 3], curves[:, 4] = low, top - low, self.unit
+        curves[:, 0], curves[:, 3], curves[:, 4] = low, free, self.unit
         if (soft := np.isfinite(self.penalty).nonzero()[0]).size:
             curves[soft, 0] -= self.due[soft]
             curves[soft, 1], curves[soft, 2] = self.due[soft], (self.unit - self.penalty)[soft]
@@ -214,7 +221,7 @@ class Form:
     def sparse(self) -> bool:
         """Whether the simplex could hold all lanes in O(m + n) memory."""
         lanes = self.network.lanes
-        return not lanes.complete and lanes.size <= 64 * sum(lanes.shape)
+        return not lanes.complete and lanes.size <= FEW_LANES * sum(lanes.shape)
 
     @property
     def thin(self) -> bool:

@@ -61,7 +61,10 @@ class LaneList:
 
     def where(self, keep: Mask) -> LaneList:
         kept = keep.nonzero()[0]
-        indptr = kept.searchsorted(self.indptr).astype(np.int64, copy=False)
+        if 8 * len(self.indptr) < len(keep):
+            indptr = kept.searchsorted(self.indptr).astype(np.int64, copy=False)
+        else:
+            indptr = np.append(0, keep.cumsum(dtype=np.int64))[self.indptr]
         return LaneList(indptr, self.columns[kept], tuple(value[kept] for value in self.values))
 
     def at_nodes(self, flows: Floats, count: int) -> Floats:

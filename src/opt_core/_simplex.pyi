@@ -9,6 +9,7 @@ class Simplex:
     ends: tuple[Columns, Columns]
     prices: Floats
     pivots: int
+    unrounded: bool
     work: int
     goal: float
     def __init__(self, rows: int, prices: Floats, dust: float) -> None: ...

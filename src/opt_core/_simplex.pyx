@@ -44,6 +44,12 @@ from ._passes import aligned_zeros
 
 # A potential that has been shifted many times is trusted to this share of the largest one.
 cdef double DRIFT = 1e-12
+cdef double WHOLE = 2.0**52  # sums of whole numbers are exact up to here
+
+
+cdef inline double if_whole(double x) noexcept nogil:
+    """The size of a whole number, or else inf."""
+    return fabs(x) if fabs(x) < WHOLE and <double><int64_t>x == x else INFINITY
 
 
 cdef inline int32_t leader(int32_t* leaders, int32_t v) noexcept nogil:
@@ -69,6 +75,7 @@ cdef class Simplex:
     cdef Price* price
     cdef double* weights
     cdef double tolerance, dust
+    cdef double moved  # all supplies and flows since the last `build`; inf unless they are whole
     cdef object held, arrays, weight_array
     cdef readonly object prices
     cdef readonly int64_t pivots
@@ -107,6 +114,11 @@ cdef class Simplex:
     def work(self):
         """That of the last `run`."""
         return self.search.work
+
+    @property
+    def unrounded(self):
+        """Whether the flows are whole numbers that no sum has rounded."""
+        return self.moved < WHOLE
 
     @property
     def ends(self):
@@ -242,8 +254,10 @@ cdef class Simplex:
         cdef int32_t* degree = self.cycle.path[1]
         cdef int32_t a, b, v, start
         with nogil:
+            self.moved = 0
             for v in range(nodes):
                 leaders[v], degree[v] = v, 0
+                self.moved += if_whole(excess[v])
             uproot(&self.tree)
             for arc in range(arcs.count):
                 if arcs.states[arc] == BASIC:
@@ -289,6 +303,7 @@ cdef class Simplex:
         low[source] += error
         excess[sink] = two_sum(excess[sink], flow, &error)
         low[sink] += error
+        self.moved += if_whole(flow)
         self.weights[source] = max(self.weights[source], fabs(flow))
         self.weights[sink] = max(self.weights[sink], fabs(flow))
 
@@ -359,6 +374,7 @@ cdef class Simplex:
         cdef Py_ssize_t leaving = arc, work = 20 + 2 * (cycle.length[0] + cycle.length[1])
         if cycle.step > 0:
             push_flow(cycle, self.tree.nodes)
+            self.moved += if_whole(cycle.step)
         if cycle.side == NONE:
             self.arcs.states[arc] = -self.arcs.states[arc]
         else:

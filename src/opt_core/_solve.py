@@ -170,10 +170,10 @@ def _result(problem: Problem, method: str, job: Job, outcome: Outcome) -> Result
     turnover += abs(parts["transport_cost"]) + parts["shortage_cost"]
     f, g = form.swap(outcome.f, outcome.g)
     source_prices, tails = f + sources.unit, None
-    if outcome.tails is not None:
-        f_tail, g_tail = form.swap(*outcome.tails)
-        precise = add_precisely(np.concatenate([f[:, None], f_tail], axis=1), sources.unit)
-        source_prices, tails = precise[:, 0].copy(), np.concatenate([precise[:, 1:], g_tail])
+    if outcome.precise is not None:
+        precise_f, precise_g = form.swap(*outcome.precise)
+        precise = np.concatenate([add_precisely(precise_f, sources.unit), precise_g])
+        source_prices, tails = precise[: len(f), 0], np.stack([precise[:, 1], precise[:, 2]], 1)
     residual = (sources.violation(sent) + targets.violation(received, shortage)) / form.total
     gap = form.relative_gap(cost, turnover, cost - bound)
     # A status is a promise about these very numbers. At the edge of float64 they can miss it.

@@ -17,7 +17,13 @@ def ceiling_of(costs: Floats, other: float = 0.0) -> float:
     Those stand far above all the rest and take few values: a few exact ones if they are 100 times
     the spread below them, or a few rough ones (M plus a real cost) from 100,000 times.
     """
-    values = np.sort(costs[np.isfinite(costs)])
+    costs = costs[np.isfinite(costs)]
+    if len(costs) > 4096:
+        # If a few of them already take many values near the top, nothing there stands apart.
+        some, top = costs[:256] / 2 - costs.min() / 2, costs.max() / 2 - costs.min() / 2
+        if len(np.unique(np.log10(some[some > top / 100]).round(2))) > FEW:
+            return math.inf
+    values = np.sort(costs)
     above = values[1:][values[1:] > values[:-1]] / 2 - values[:1] / 2
     if not len(above):
         return math.inf

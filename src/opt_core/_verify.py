@@ -151,5 +151,5 @@ def _node_slackness(side: Side, price: Floats, total: Floats, shortage: Floats) 
     """Of a node's free stretch, and of the stretch that saves its penalty."""
     moved = total - side.forced + shortage
     extra = np.clip(moved - side.due, 0, np.where(shortage > 0, math.inf, side.high - side.due))
-    free = _slackness(price, extra, side.curves(finite=True)[:, 3], 1e-14 * moved)
+    free = _slackness(price, extra, side.free, 1e-14 * moved)
     return free + _slackness(side.penalty - price, shortage, side.due, 0 * total)

@@ -63,7 +63,7 @@ class Outcome:
     bound: float | None = None  # a lower bound, less `form.fixed_cost`; or else
     excess: float = 0.0  # how far above the optimum the plan is proved to be, at most
     turnover: float = 0.0  # the lanes' costs and gains, all counted as positive
-    tails: tuple[Floats, Floats] | None = None
+    precise: tuple[Floats, Floats] | None = None  # f and g, in three parts each
     basis: tuple[Floats, Floats] | None = None
 
 

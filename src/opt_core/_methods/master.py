@@ -31,11 +31,12 @@ class TooSlow(Exception):
 
 
 class Stranded(NamedTuple):
-    """Flow on artificial arcs, and whether any of it is more than rounding."""
+    """Flow on artificial arcs, and what it amounts to."""
 
     surplus: float
     deficit: float
-    serious: bool
+    serious: bool  # some of it is more than rounding
+    tolerable: bool  # a plan that leaves it still counts as feasible
 
     @property
     def amount(self) -> float:
@@ -55,20 +56,24 @@ class Master:
         self.m, self.n = m, n = form.lanes.shape
         prices = np.zeros((m + n + 1, 3))
         prices[:m, 0], prices[m:-1, 0] = -f, g
-        prices[np.isinf(prices[:, 0])] = 0
+        prices[np.isinf(prices[:, 0]), 0] = 0
         self.simplex = Simplex(m, prices, min(1e-15, form.tolerance))
-        curves = np.concatenate([side.curves(finite=True) for side in (form.rows, form.columns)])
-        self.base = curves[:, 0].copy()
-        self.due = np.concatenate([form.rows.due, form.columns.due])
-        self.forced = np.concatenate([form.rows.forced, form.columns.forced])
-        self.mass = np.concatenate([form.rows.mass, form.columns.mass])
+        sides = form.rows, form.columns
+        self.base = np.concatenate([side.need for side in sides])
+        self.due = np.concatenate([side.due for side in sides])
+        self.forced = np.concatenate([side.forced for side in sides])
+        self.mass = np.concatenate([side.mass for side in sides])
 
         # The stretches, which come first among the arcs.
-        self.nodes, self.kinds = np.divmod((curves[:, 1::2] != 0).ravel().nonzero()[0], 2)
-        self.sizes = curves[self.nodes, 1 + 2 * self.kinds]
-        self.units = curves[self.nodes, 2 + 2 * self.kinds]
+        sizes = np.concatenate([self.due - self.base, *(side.free for side in sides)])
+        used = (sizes != 0).nonzero()[0]
+        self.sizes, (self.kinds, self.nodes) = sizes[used], np.divmod(used, m + n)
+        self.first_lane, self.soft = len(used), (self.kinds == 0).nonzero()[0]
+        self.units = np.concatenate([side.unit for side in sides])[self.nodes]
+        if self.soft.size:
+            penalty = np.concatenate([side.penalty for side in sides])
+            self.units[self.soft] -= penalty[self.nodes[self.soft]]
         self.signs = np.where(self.nodes < m, -1.0, 1.0)
-        self.first_lane, self.soft = len(self.nodes), (self.kinds == 0).nonzero()[0]
 
         self.listed = LaneList.empty(m)  # holds each lane's arc
         self.outside = np.zeros(m + n)  # the flow on full lanes that are not listed
@@ -164,8 +169,8 @@ class Master:
         if self.soft.size:
             cost += form.targets.shortage_cost(self.shortage(flows))
         turnover = flows.turnover + np.abs(produced).sum()
-        typical = min(cost_scale(cost, turnover) / (form.volume or 1.0), form.spread)
-        return max(noise, 1e-12 * float(typical))
+        typical = min(cost_scale(float(cost), float(turnover)) / (form.volume or 1.0), form.spread)
+        return max(noise, 1e-12 * typical)
 
     def split(self, by_node: Floats) -> tuple[Floats, Floats]:
         return by_node[: self.m], by_node[self.m :]
@@ -185,8 +190,9 @@ class Master:
     def stranded(self) -> Stranded:
         surplus, deficit = self.simplex.stranded()
         amount = surplus + deficit
-        serious = amount > self.form.allowed_violation or (amount > 0 and self.parts()[1].any())
-        return Stranded(surplus, deficit, bool(serious))
+        tolerable = amount <= self.form.allowed_violation
+        serious = not tolerable or (amount > 0 and self.parts()[1].any())
+        return Stranded(surplus, deficit, bool(serious), tolerable)
 
     def prices(self) -> tuple[Floats, Floats]:
         """f and g, in three parts each."""

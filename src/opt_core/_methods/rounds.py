@@ -12,10 +12,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import _pricing
+from .. import _pricing, _survey
 from .._errors import InputError
-from .._feasibility import proof, shortfall
-from .._form import Form
+from .._form import FEW_LANES, Form
 from .._lists import Floats, Ints, LaneList
 from .._plan import Plan, Rule
 from .._status import Status
@@ -24,6 +23,7 @@ from .appraise import appraise, price_idle_nodes
 from .dice import dice
 from .job import Job, Outcome, in_play
 from .master import BASIC, NOISE, Flows, Master, Stranded
+from .stranding import beyond_help, is_rounding
 
 GROWTH = 4.0  # from one rise of the penalty on stranded flow to the next
 
@@ -54,6 +54,7 @@ class Rounds:
         self.ample = min(sum(form.lanes.shape) * form.spread, 1e302)
         self.guessed = False  # whether the flow outside the band awaits its first pass
         self.placed = False  # whether the next round's pivots have been made already
+        self.idle = 0  # rounds in a row that have moved nothing
 
     def start(self, candidates: Ints, outside: Floats | None = None) -> None:
         """`outside` is a guess at the flow outside the band, which saves a pass."""
@@ -123,14 +124,14 @@ class Rounds:
     def optimise(self, *, until_feasible: bool = False, most_lanes: float = math.inf) -> bool:
         """Go round until the plan is proved. False if the band outgrows `most_lanes` first."""
         master, stranded = self.master, self.master.stranded()
-        rounds = idle = polished = 0
+        rounds = polished = 0
         while master.listed.size <= most_lanes:
             before, pivots = stranded.amount, master.simplex.pivots
             stranded = self.solve_band(stranded)
             if until_feasible and not stranded.serious:
                 return True
             # Along a chain of sparse lanes, each pass shows stranded flow only its next few steps.
-            creeping = rounds == 6 and stranded.serious and self.form.sparse
+            creeping = rounds == 6 and stranded.serious and self.few_are_open()
             guess, found = master.outside, self.price(self.keep, everything=creeping)
             if self.guessed and not self.confirm(guess):
                 master.admit(found)
@@ -139,12 +140,7 @@ class Rounds:
                 continue
             rounds += 1
             stalled = stranded.amount > 0.9 * before and (rounds > 3 or not found.size)
-            if (
-                stranded.serious
-                and stalled
-                and (self.not_worth_it(stranded) or self.beyond_help(stranded))
-                and not found.size
-            ):
+            if stranded.serious and stalled and self.must_stay(stranded) and not found.size:
                 master.polish()
                 return True
             if found.size:
@@ -152,22 +148,41 @@ class Rounds:
                 if rounds % 4 == 0:
                     self.keep = min(2 * self.keep, master.n)
             elif not stranded.serious:
+                if master.simplex.unrounded and not self.limited:
+                    return True
                 master.polish()
                 stranded, polished = master.stranded(), polished + 1
-                if not stranded.serious or (polished > 2 and self.is_feasible(stranded)):
+                if not stranded.serious or (polished > 2 and stranded.tolerable):
                     return True
-            if stranded.serious and found.size and self.step > self.ample:
-                master.pivot()  # lanes were lacking, and a higher penalty would only lose digits
-                stranded, self.placed = master.stranded(), True
-            elif stranded.serious:
-                # If nothing has moved, only a lane far dearer than the rest can help.
-                idle = 0 if found.size or master.simplex.pivots > pivots else idle + 1
-                if self.step > 1e302:
-                    raise InputError("every plan must use a lane whose cost overflows float64")
-                self.step = min(self.step * GROWTH**idle, 1e303)
-                self.trust = max(GROWTH * self.trust, self.step)
+            if stranded.serious:
+                stranded = self.press(stranded, found.size > 0, master.simplex.pivots > pivots)
             self.job.watch.check_clock()
         return False
+
+    def press(self, stranded: Stranded, found: bool, pivoted: bool) -> Stranded:
+        """Give flow that is still stranded its next chance."""
+        if found and self.step > self.ample:
+            self.master.pivot()  # lanes were lacking, and a higher penalty would only lose digits
+            self.placed = True
+            return self.master.stranded()
+        # If nothing has moved, only a lane far dearer than the rest can help.
+        self.idle = 0 if found or pivoted else self.idle + 1
+        if self.step > 1e302:
+            raise InputError("every plan must use a lane whose cost overflows float64")
+        self.step = min(self.step * GROWTH**self.idle, 1e303)
+        self.trust = max(GROWTH * self.trust, self.step)
+        return stranded
+
+    def few_are_open(self) -> bool:
+        """Whether the simplex could hold all open lanes, be they listed or among closed ones."""
+        form, (m, n) = self.form, self.form.lanes.shape
+        if form.sparse or not form.lanes.stores_costs:
+            return form.sparse
+        tiny = 2.0**-1000  # each open lane adds this much
+        output = self.run(
+            _survey.reach, np.full(m, tiny), np.full(m, math.inf), column_limit=np.full(n, tiny)
+        )
+        return bool(output.rows.sum() <= tiny * FEW_LANES * (m + n))
 
     def confirm(self, guess: Floats) -> bool:
         """Whether the first pass bears out the guessed flow, and the goal that went with it."""
@@ -175,47 +190,10 @@ class Rounds:
         near = np.abs(guess - master.outside) <= NOISE * master.mass
         return bool(near.all()) and master.simplex.goal <= 2 * master.goal()
 
-    def is_feasible(self, stranded: Stranded) -> bool:
-        return stranded.amount <= self.form.allowed_violation
-
-    def not_worth_it(self, stranded: Stranded) -> bool:
-        """Whether the stranded flow is within tolerance, and only a big-M lane could take it."""
-        return (
-            self.step > 1e3 * self.form.spread
-            and self.is_feasible(stranded)
-            and not self.master.parts(self.form.tolerance)[1].any()
-        )
-
-    def beyond_help(self, stranded: Stranded) -> bool:
-        """Whether no plan can place the stranded flow. If it is more than rounding, raises.
-
-        The nodes that hang on artificial arcs only suggest a group. A pass over all lanes then
-        adds up what can reach it, so the verdict does not rest on the simplex.
-        """
-        form, m = self.form, self.master.m
-        excess, serious = self.master.parts()
-        cases = [
-            (form.columns, slice(m, None), excess < 0, stranded.deficit),
-            (form.rows, slice(0, m), excess >= 0, stranded.surplus),
-        ]
-        explained = True
-        for side, nodes, hanging, amount in form.swap(*cases):
-            if not (hanging & serious).any():
-                continue
-            # The parts that hold the flow make the clearest proof, if they suffice.
-            for members in (hanging & serious, hanging):
-                group = members[nodes] & (side.need > 0)
-                need = float((side.need + side.forced)[group].sum())
-                missing, _ = shortfall(form, self.run, side is form.targets, group)
-                if group.any() and missing >= 0.999999 * amount - 1e-13 * form.volume:
-                    if missing > form.tolerance * need or not self.is_feasible(stranded):
-                        if missing <= 0:
-                            continue
-                        raise proof(form, self.run, side is form.targets, group)
-                    break
-            else:
-                explained = False
-        return explained
+    def must_stay(self, stranded: Stranded) -> bool:
+        """Whether the flow is rounding that only a big-M lane could take, or that none can."""
+        dear = self.step > 1e3 * self.form.spread and is_rounding(self.master, stranded)
+        return dear or beyond_help(self.master, self.run, stranded)
 
     def plan(self, flows: Flows) -> Plan:
         unbounded = np.full(self.master.n, math.inf)
@@ -281,6 +259,6 @@ class Rounds:
             # twice the volume, on lanes and again on stretches.
             excess=4 * master.simplex.goal * form.volume,
             turnover=flows.turnover,
-            tails=(f[:, 1:], g[:, 1:]),
+            precise=(f, g),
             basis=master.basis(),
         )

@@ -48,7 +48,7 @@ def copies_of(mass: Floats, order: Ints, fraction: float) -> Floats:
     Heavy rows are the likeliest. Equal steps along the `order` miss no group of like rows, as
     pure chance would.
     """
-    chance, chosen = np.minimum(1, mass * (fraction / mass.mean())), np.zeros(len(mass), bool)
+    chance, chosen = np.minimum(1, mass / mass.mean() * fraction), np.zeros(len(mass), bool)
     chance *= max(1.0, 1 / chance.sum())
     chosen[order] = np.diff(np.floor(0.5 + chance[order].cumsum()), prepend=0)
     copies: Floats = np.divide(1, chance, out=0 * chance, where=chosen)
