@@ -27,6 +27,15 @@ def solve_by_screening(problem, **options):
         return oc.solve(problem, **options)
 
 
+def solve_by_balancing(problem, window=balance.WINDOW):
+    """Take the path of a problem with many narrow lanes, whatever it has."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Form, "crowded", True)
+        patch.setattr(balance, "WINDOW", window)
+        patch.setattr(balance, "SETTLED", math.inf)
+        return oc.solve(problem)
+
+
 def agrees_with_highs(arguments, solve=oc.solve):
     model = Model(**arguments)
     optimum = model.optimum()
@@ -182,11 +191,7 @@ def test_a_large_thin_problem_is_screened_only_if_pivots_prove_dear(patience, mo
 
 @given(SEEDS, st.sampled_from([0.3, 2.5]))
 def test_random_problems_from_balanced_prices(seed, window):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Form, "crowded", True)
-        patch.setattr(balance, "WINDOW", window)
-        patch.setattr(balance, "SETTLED", math.inf)
-        agrees_with_highs(random_arguments(seed, 25))
+    agrees_with_highs(random_arguments(seed, 25), lambda p: solve_by_balancing(p, window))
 
 
 @pytest.mark.parametrize("shape", [(150, 150), (80, 400)])

@@ -5,7 +5,7 @@ import ot
 import pytest
 from reference import METHODS, Model
 from scipy.optimize import linear_sum_assignment
-from test_exact import solve_by_screening
+from test_exact import solve_by_balancing, solve_by_screening
 
 import opt_core as oc
 from opt_core._methods.master import Master
@@ -14,7 +14,9 @@ from opt_core._spread import ceiling_of
 BIG = [1e15, 1e32, np.finfo(float).max, np.inf]
 
 
-@pytest.fixture(params=[oc.solve, solve_by_screening], ids=["small", "screened"])
+@pytest.fixture(
+    params=[oc.solve, solve_by_screening, solve_by_balancing], ids=["small", "screened", "balanced"]
+)
 def solve(request):
     def run(**arguments):
         problem = oc.Problem(**arguments)

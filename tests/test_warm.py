@@ -19,7 +19,7 @@ from opt_core._methods.rounds import Rounds
 def stubbornly():
     """Go on from a warm start, however far off it is."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(exact, "from_basis", lambda *given: (warm.from_basis(*given)[0], True))
+        patch.setattr(exact, "from_basis", lambda *given: (warm.from_basis(*given)[0], np.inf))
         yield patch
 
 

@@ -81,8 +81,10 @@ cdef Slice close_in(const Task* task, Slice known) noexcept nogil:
             break
         rate = (known.greatest - known.least) / known.within
         pad = max(1.2 * margin, known.within / 8)
-        low = max(known.least, known.least + rate * (flow - pad - known.below))
-        high = min(known.greatest, known.greatest - rate * (top - flow - pad))
+        low = known.least + rate * max(0.0, flow - pad - known.below)
+        high = known.greatest - rate * max(0.0, top - flow - pad)
+        if not known.least <= low <= high <= known.greatest:
+            break  # the keys are too far apart for float64
         part = between(task, low, high, NULL)
         if part.below >= flow + margin:
             known.greatest, top = low, part.below

@@ -8,14 +8,13 @@ turns. Nothing here affects the answer, only the work left for the simplex.
 from __future__ import annotations
 
 import itertools
-import math
 
 import numpy as np
 
 from .. import _quantile
 from .._form import Form
 from .._lists import Floats, LaneList
-from .job import Job, in_play
+from .job import Job, first_prices, in_play, in_scale
 from .master import FULL
 from .screen import Band, response
 
@@ -35,22 +34,22 @@ def width(form: Form, lanes: LaneList, f: Floats, g: Floats) -> float:
 
 
 def balanced_band(job: Job, form: Form) -> Band | None:
-    """Balance the two sides in turn. None if they are slow to settle."""
+    """Balance the two sides in turn. None if they are slow to settle, or run off."""
     sides, runners = (form.rows, form.columns), (job.runner(form.lanes), job.runner(form.lanes.T))
-    prices = [in_play(side, -side.unit) for side in sides]
-    curves = [side.curves(finite=True) for side in sides]
-    nodes, turned = sum(form.lanes.shape), [math.inf, math.inf]
+    prices, curves = list(first_prices(form)), [side.curves(finite=True) for side in sides]
+    nodes = sum(form.lanes.shape)
+    turned: list[float] = []
     for which in itertools.cycle(form.swap(1, 0)):
         job.watch.check_clock()
-        last = len(turned) > 3 and turned[-1] <= SETTLED * nodes
-        if not last and len(turned) > 4 and not turned[-1] < 0.6 * turned[-3]:
+        last = len(turned) >= 2 and turned[-1] <= SETTLED * nodes
+        if not last and len(turned) >= 3 and not turned[-1] < 0.6 * turned[-3]:
             return None
         output = runners[which](
             _quantile.fit,
             curves[which],
             sides[which].mass,
             prices[which],
-            g=prices[1 - which],
+            g=in_play(sides[1 - which], prices[1 - which]),
             window=WINDOW * nodes / len(prices[which]) if last else WINDOW,
             listing=last,
         )
@@ -58,7 +57,10 @@ def balanced_band(job: Job, form: Form) -> Band | None:
         turned.append(output.rows[1].sum())
         if last:
             break
+    if not in_scale(form, *prices):
+        return None
     band, (f, g) = output.lanes.transposed(len(prices[0])) if which else output.lanes, prices
     (cost, room, states), error = band.values, width(form, band, f, g) / 2
-    rank = response(room, cost - f[band.rows] - g[band.columns], error)
+    size = np.minimum(room, form.rows.mass[band.rows])
+    rank = response(size, cost - f[band.rows] - g[band.columns], error)
     return Band(f, g, error, band.holding(cost, room, states == FULL, rank))

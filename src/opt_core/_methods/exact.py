@@ -10,7 +10,6 @@ import numpy as np
 from .._form import Form
 from .._lists import Floats, Ints, LaneList
 from .._reserve import Reserve
-from .._status import FINISHED
 from .._watch import Stopped
 from .appraise import appraise, bare
 from .balance import balanced_band
@@ -81,27 +80,29 @@ class Search:
         self.job.watch.check_clock()
         if done := self.warm():
             return done
-        rounds = self.balanced() or self.direct() or self.screened()
+        rounds = self.idle() or self.balanced() or self.direct() or self.screened()
         rounds.optimise(until_feasible=until_feasible)
         return rounds
 
     def warm(self) -> Rounds | None:
         """Finish from a warm start, unless it proves to be no help."""
-        form, start = self.form, self.job.warm_start
+        start = self.job.warm_start
         if start is None or start._basis is None:
             return None
-        self.rounds, near = from_basis(self.job, form, start, start._basis)
-        most_lanes: float = 4 * self.rounds.master.listed.size + 1000
-        # A new start would only be stopped at the same place again.
-        resumed = start.status not in FINISHED and (
-            start.problem._form.network is form.network or form.small
-        )
-        cheap_rounds = form.small and form.lanes.complete and not form.limited
-        if resumed or cheap_rounds:
-            near, most_lanes = True, math.inf
-        return self.rounds if near and self.rounds.optimise(most_lanes=most_lanes) else None
+        self.rounds, most_lanes = from_basis(self.job, self.form, start, start._basis)
+        return self.rounds if self.rounds.optimise(most_lanes=most_lanes) else None
+
+    def idle(self) -> Rounds | None:
+        """Where nothing moves, no lane is needed."""
+        self.rounds, (m, n) = None, self.form.lanes.shape
+        if self.form.volume == 0:
+            nothing = LaneList.empty(m).holding(*np.empty((4, 0)))
+            band = Band(np.zeros(m), np.zeros(n), 1.0, nothing)
+            self.rounds = from_band(self.job, self.form, band)
+        return self.rounds
 
     def balanced(self) -> Rounds | None:
+        """Start from prices that balance each node by itself, if those are easy to find."""
         band = balanced_band(self.job, self.form) if self.form.crowded else None
         self.rounds = None if band is None else from_band(self.job, self.form, band)
         return self.rounds
@@ -109,11 +110,6 @@ class Search:
     def direct(self) -> Rounds | None:
         """Let the simplex find its own band, unless screening is quicker."""
         form, small = self.form, self.form.small
-        if form.volume == 0:  # nothing moves, and no lane is needed
-            m, n = form.lanes.shape
-            nothing = LaneList.empty(m).holding(*np.empty((4, 0)))
-            self.rounds = from_band(self.job, form, Band(np.zeros(m), np.zeros(n), 1.0, nothing))
-            return self.rounds
         if not (small or form.thin):
             return None
         self.rounds = from_reserve(self.job, form)

@@ -43,8 +43,7 @@ class Job:
         prices = self.warm_prices(form)
         if prices is None or self.warm_start is None or self.warm_start.method == "exact":
             return None
-        moves = np.concatenate(prices) - np.concatenate(first_prices(form))
-        return prices if np.abs(moves).max() <= 4 * form.spread else None
+        return prices if in_scale(form, *prices) else None
 
 
 @dataclass(frozen=True)
@@ -72,6 +71,12 @@ def first_prices(form: Form) -> tuple[Floats, Floats]:
     unit = form.sources.unit
     least = float((form.network.cheapest + unit).min())
     return form.swap(-unit, np.full(form.targets.axis.count, least if least < math.inf else 0.0))
+
+
+def in_scale(form: Form, f: Floats, g: Floats) -> bool:
+    """Whether some prices are near enough to the costs in play to start from."""
+    moves = np.concatenate([f, g]) / 2 - np.concatenate(first_prices(form)) / 2
+    return bool(np.abs(moves).max() <= 2 * form.spread)
 
 
 def in_play(side: Side, prices: Floats) -> Floats:

@@ -7,11 +7,12 @@ import math
 import numpy as np
 
 from .. import _quantile, _survey
-from .._form import Form, total_of
+from .._form import Form
 from .._laneset import entries
 from .._lists import Floats, Ints, LaneList
 from .._result import Result
 from .._runner import Runner
+from .._status import FINISHED
 from .balance import width
 from .job import Job, in_play
 from .master import ABSENT, BASIC, FULL
@@ -118,19 +119,25 @@ class Ending:
         return lanes.at_nodes(np.where(full, room, 0), len(g))
 
 
-def from_basis(job: Job, form: Form, start: Result, basis: Floats) -> tuple[Rounds, bool]:
-    """The rounds, and whether they are near enough to be quicker than a new start."""
+def from_basis(job: Job, form: Form, start: Result, basis: Floats) -> tuple[Rounds, float]:
+    """The rounds, and how many lanes their band may reach before a new start is quicker."""
     ending = Ending(job, form, start)
     lanes, (f, g) = _look_up(job, form, ending.lanes), ending.prices
-    _, room, lane_states = lanes.values
+    lane_states = lanes.values[2]
     rounds = Rounds(job, form, (f, g), ending.reference, width(form, lanes, f, g))
     master, m = rounds.master, form.sources.axis.count
     states = np.concatenate(form.swap(basis[:m], basis[m:]))[master.nodes, master.kinds]
     master.add_stretches(np.where(states == ABSENT, master.margins() < 0, states == FULL))
     master.add_lanes(lanes, lane_states == FULL)
     rounds.start((np.concatenate([states, lane_states]) == BASIC).nonzero()[0], ending.outside)
+    # A new start would only be stopped at the same place again.
+    resumed = start.status not in FINISHED and (
+        start.problem._form.network is form.network or form.small
+    )
+    cheap_rounds = form.small and form.lanes.complete and not form.limited
+    if resumed or cheap_rounds:
+        return rounds, math.inf
     # Each lane's worth of stranded flow takes several pivots.
-    some = slice(None, None, 1 + lanes.size // 999)
-    lanes_worth = total_of(room[some]) / len(room[some]) if lanes.size else math.inf
-    most = min(0.05 * form.volume, 1.5 * (len(f) + len(g)) * lanes_worth)
-    return rounds, master.stranded().amount <= most
+    lane = form.network.typical_room if form.limited else math.inf
+    near = master.stranded().amount <= min(0.05 * form.volume, 2 * (len(f) + len(g)) * lane)
+    return rounds, 4 * lanes.size + 1000 if near else -1
