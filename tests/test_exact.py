@@ -222,6 +222,24 @@ def test_a_few_wide_lanes_do_not_hide_that_most_are_narrow():
     assert result.iterations < (result.plan == limit).sum() / 5
 
 
+@pytest.mark.parametrize("tied", [False, True])
+def test_prices_that_stand_still_far_from_balance_are_dropped(tied):
+    rng, n = np.random.default_rng(0), 400
+    plan = np.outer(rng.random(n) + 0.2, rng.random(n) + 0.2)
+    limit = 2 * plan
+    limit[np.s_[:, -1] if tied else np.s_[:2]] = np.inf
+    problem = oc.Problem(
+        np.ones((n, n)) if tied else rng.random((n, n)),
+        plan.sum(axis=0),
+        production_max=plan.sum(axis=1),
+        production_cost=tied * rng.random(n),
+        lane_max=limit,
+    )
+    result = oc.solve(problem)
+    assert oc.verify(problem, result)
+    assert result.iterations < n * n / 10
+
+
 def test_rounding_at_a_leaf_does_not_cycle():
     """All lanes tie, and the screen leaves idle sources far from their prices."""
     agrees_with_highs(random_arguments(11652317), lambda p: solve_by_screening(p, max_iter=1000))

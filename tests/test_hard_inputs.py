@@ -319,3 +319,13 @@ def test_flows_are_computed_afresh_unless_they_are_small_whole_numbers(
     result = oc.solve(problem)
     np.testing.assert_allclose(result.plan.sum(axis=0), demand, rtol=0 if unrounded else 1e-15)
     assert bool(polished) != unrounded
+
+
+@pytest.mark.parametrize("price", [3, 1e3, 1e12])
+@pytest.mark.parametrize(("lack", "short"), [(1e-10, False), (1e-8, True)])
+def test_totals_that_differ_by_rounding_leave_no_shortage(solve, lack, short, price):
+    rng = np.random.default_rng(0)
+    cost, demand = rng.random((40, 40)), rng.random(40)
+    most = demand[::-1] * (1 - lack)
+    result = solve(cost=cost, demand=demand, production_max=most, shortage_cost=price)
+    assert result.shortage.sum() == pytest.approx(short * lack * demand.sum(), rel=1e-5, abs=0)

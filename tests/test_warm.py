@@ -116,6 +116,32 @@ def test_limited_lanes_turn_without_a_pivot_each_or_a_pass_to_add_them_up(name, 
     assert verdicts == [True]
 
 
+@pytest.mark.parametrize("limited", [False, True])
+@pytest.mark.parametrize("seed", range(8))
+def test_one_region_s_rounding_is_no_proof_while_another_s_flow_is_unplaced(seed, limited):
+    rng, m, n = np.random.default_rng(seed), 80, 250
+    same_region = np.arange(m)[:, None] % 3 == np.arange(n) % 3
+    plan = np.outer(rng.random(m) + 0.2, rng.random(n) + 0.2) * same_region
+    cost = np.where(same_region, plane(m, n, seed)["cost"].toarray(), np.inf)
+    demand, most = (plan.sum(axis=k).astype(np.float32) for k in (0, 1))
+    problem = oc.Problem(
+        cost, demand, production_max=most, lane_max=2 * plan if limited else np.inf
+    )
+    demand[[0, 3]] *= 0.9
+    changed = problem.replace(demand=demand)
+    result = oc.solve(changed, warm_start=oc.solve(problem))
+    assert oc.verify(changed, result)
+    assert result.cost == pytest.approx(oc.solve(changed).cost, rel=1e-6)
+
+
+def test_a_limit_near_the_largest_number():
+    limit = np.full((60, 60), 0.05)
+    limit[0, 0] = 1e308
+    problem = oc.Problem(**plane(60, 60, lane_max=limit))
+    cold = oc.solve(problem)
+    assert oc.solve(problem, warm_start=cold).cost == pytest.approx(cold.cost, rel=1e-12)
+
+
 def test_no_flow_is_guessed_for_sources_that_have_closed():
     m, n = 6000, 20
     cost, limit = np.random.default_rng(0).random((m, n)), np.full((m, n), 0.1)

@@ -64,7 +64,7 @@ def standard_form(
     for side, other in ((targets, sources), (sources, targets)):
         if side.total_need - other.total_mass > tolerance * (side.total_need + forced):
             raise proof(form, run, side is targets, side.need > 0)
-    sources = _scaled_to_fit(sources, targets)
+    sources = _scaled_to_fit(sources, targets, tolerance)
 
     volume = _volume(run, network, sources, targets)
     sources, targets = (
@@ -98,9 +98,11 @@ def _within_reach(side: Side, room: Floats) -> Side:
     return replace(side, low=np.minimum(low, high), high=high, mass=np.minimum(side.mass, high))
 
 
-def _scaled_to_fit(sources: Side, targets: Side) -> Side:
+def _scaled_to_fit(sources: Side, targets: Side, tolerance: float) -> Side:
     """The sources, with their limits scaled to meet totals that differ by rounding."""
-    need, most = targets.total_need, sources.total_mass
+    need, most = float(targets.due.sum()), sources.total_mass
+    if need - most > tolerance * need:  # a true shortage
+        need = targets.total_need
     if 0 < most < need * (1 - NOISE):
         high = np.where(sources.mass < sources.high, sources.high, sources.mass * (need / most))
         low = np.where(sources.low == sources.high, high, sources.low)

@@ -104,7 +104,10 @@ class Search:
     def balanced(self) -> Rounds | None:
         """Start from prices that balance each node by itself, if those are easy to find."""
         band = balanced_band(self.job, self.form) if self.form.crowded else None
-        self.rounds = None if band is None else from_band(self.job, self.form, band)
+        if band is not None:
+            rounds = from_band(self.job, self.form, band)
+            # Tied or unlimited lanes can hold prices still while they are far from balance.
+            self.rounds = rounds if rounds.master.is_near() else None
         return self.rounds
 
     def direct(self) -> Rounds | None:

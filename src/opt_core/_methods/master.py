@@ -194,6 +194,12 @@ class Master:
         serious = not tolerable or (amount > 0 and self.parts()[1].any())
         return Stranded(surplus, deficit, bool(serious), tolerable)
 
+    def is_near(self) -> bool:
+        """Whether the stranded flow would fill only a few lanes for each node. Each lane's worth
+        takes several pivots."""
+        room = self.form.network.typical_room if self.form.limited else math.inf
+        return self.stranded().amount <= 2.5 * (self.m + self.n) * room
+
     def prices(self) -> tuple[Floats, Floats]:
         """f and g, in three parts each."""
         return -self.simplex.prices[: self.m], self.simplex.prices[self.m : -1]

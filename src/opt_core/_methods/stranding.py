@@ -24,7 +24,7 @@ def beyond_help(master: Master, run: Runner, stranded: Stranded) -> bool:
         (form.columns, slice(m, None), excess < 0, stranded.deficit),
         (form.rows, slice(0, m), excess >= 0, stranded.surplus),
     ]
-    explained = True
+    explained, gaps = True, []
     for side, nodes, hanging, amount in form.swap(*cases):
         if not (hanging & serious).any():
             continue
@@ -34,11 +34,15 @@ def beyond_help(master: Master, run: Runner, stranded: Stranded) -> bool:
             need = float((side.need + side.forced)[group].sum())
             missing, _ = shortfall(form, run, side is form.targets, group)
             if group.any() and missing >= 0.999999 * amount - 1e-13 * form.volume:
-                if missing > form.tolerance * need or not stranded.tolerable:
-                    if missing <= 0:
-                        continue
+                if missing > form.tolerance * need:
                     raise proof(form, run, side is form.targets, group)
-                break
+                if missing > 0:
+                    gaps.append((side is form.targets, group))
+                if missing > 0 or stranded.tolerable:
+                    break
         else:
             explained = False
-    return explained
+    # Each side's gap is rounding. They are too much together only if none of the flow can move.
+    if explained and gaps and not stranded.tolerable:
+        raise proof(form, run, *gaps[0])
+    return explained and stranded.tolerable

@@ -76,7 +76,7 @@ class Ending:
         room = form.swap(form.network.source_room, form.network.target_room)[which]
         curves = (form.rows, form.columns)[which].curves(finite=True)
         wanted = _wanted(curves, self.prices[which], flows)
-        nodes = ((np.abs(wanted - flows) * count > WINDOW * room) & (wanted > 0)).nonzero()[0]
+        nodes = ((np.abs(wanted - flows) / WINDOW > room / count) & (wanted > 0)).nonzero()[0]
         if 0 < len(nodes) <= len(flows) / 3:  # or else the other side moves as far
             for batch in np.array_split(nodes, min(len(nodes), 1 + len(nodes) * count // BATCH)):
                 self.job.watch.check_clock()
@@ -137,7 +137,5 @@ def from_basis(job: Job, form: Form, start: Result, basis: Floats) -> tuple[Roun
     cheap_rounds = form.small and form.lanes.complete and not form.limited
     if resumed or cheap_rounds:
         return rounds, math.inf
-    # Each lane's worth of stranded flow takes several pivots.
-    lane = form.network.typical_room if form.limited else math.inf
-    near = master.stranded().amount <= min(0.05 * form.volume, 2 * (len(f) + len(g)) * lane)
+    near = master.stranded().amount <= 0.05 * form.volume and master.is_near()
     return rounds, 4 * lanes.size + 1000 if near else -1
