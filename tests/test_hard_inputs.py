@@ -329,3 +329,21 @@ def test_totals_that_differ_by_rounding_leave_no_shortage(solve, lack, short, pr
     most = demand[::-1] * (1 - lack)
     result = solve(cost=cost, demand=demand, production_max=most, shortage_cost=price)
     assert result.shortage.sum() == pytest.approx(short * lack * demand.sum(), rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize("seed", [733, 785])
+def test_no_shortage_is_billed_within_the_plan_s_own_errors(solve, seed):
+    """Three regions, with limits rounded to a few decimals."""
+    rng, n, digits = np.random.default_rng(seed), 30, 11 if seed == 733 else 9
+    same_region = np.arange(n)[:, None] % 3 == np.arange(n) % 3
+    plan = np.outer(rng.random(n) + 0.2, rng.random(n) + 0.2) * same_region
+    cost = np.where(same_region, rng.random((n, n)), 1e30 if seed == 785 else np.inf)
+    limit = np.where(rng.random((n, n)) < 0.1, np.inf, plan.round(digits))
+    result = solve(
+        cost=cost,
+        demand=plan.sum(axis=0).round(digits),
+        production_max=plan.sum(axis=1).round(digits),
+        lane_max=limit if seed == 785 else np.inf,
+        shortage_cost=1e6,
+    )
+    assert result.shortage.sum() < 1e-9 * plan.sum()

@@ -95,7 +95,8 @@ def verify(problem: Problem, result: Result) -> Verification:
     slackness += _node_slackness(targets, result.target_prices, received, shortage)
 
     # A shortage within the plan's own errors may be needless, and a big-M price would hide that.
-    doubtful = shortage <= np.minimum(2 * violation + 2e-14 * form.total, 1e-9 * targets.due)
+    # The exact method drops twice as much, so that its results stay clear of this edge.
+    doubtful = shortage <= np.minimum(2 * violation + 1e-14 * form.total, 1e-9 * targets.due)
     slackness += targets.shortage_cost(np.where(doubtful, shortage, 0))
 
     misstated = max(0.0, abs(cost - result.cost) - 1e-13 * turnover)

@@ -226,6 +226,13 @@ class Master:
             return np.zeros(self.form.targets.axis.count)
         short, soft = np.zeros(self.m + self.n), self.soft
         short[self.nodes[soft]] = self.sizes[soft] - np.abs(flows.arcs[soft])
-        # What totals lack by rounding alone is no shortage, whatever its price.
-        short[short <= np.minimum(NOISE * self.form.total, 1e-9 * self.due)] = 0
+        # What totals lack by rounding alone is no shortage, whatever its price. Nor is an amount
+        # within the plan's own errors, to which each one that is dropped adds.
+        error = sum(self.simplex.stranded())
+        while True:
+            slight = short <= np.minimum(NOISE * self.form.total + 4 * error, 1e-9 * self.due)
+            if not short[slight].any():
+                break
+            error += float(short[slight].sum())
+            short[slight] = 0
         return self.form.swap(*self.split(short))[1]
