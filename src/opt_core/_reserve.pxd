@@ -49,10 +49,10 @@ cdef inline double cheapest(
     cdef Py_ssize_t k, first = stock.starts[row]
     cdef const double* costs = stock.costs
     cdef const int32_t* columns = stock.columns
-    cdef double least = INFINITY
+    cdef double lowest, least = INFINITY  # two, so that the loop's can stay in a register
     if columns == NULL:
-        place[0] = first + kernels().best(stock.width, costs + first, g, more, &least)
-        return least
+        place[0] = first + kernels().best(stock.width, costs + first, g, more, &lowest)
+        return lowest
     for k in range(first, stock.starts[row + 1]):
         least = min(least, costs[k] - g[columns[k]] - more[columns[k]])
     if least < wanted:

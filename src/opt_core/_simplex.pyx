@@ -422,10 +422,21 @@ cdef class Simplex:
 
     def penalise(self, double amount):
         """Make every artificial arc dearer."""
-        cdef int32_t v
+        cdef Py_ssize_t k
+        cdef Node* node
+        for k in range(self.list_stranded()):
+            node = &self.tree.nodes[self.cycle.path[0][k]]
+            node.edge += amount * (1 - 2 * (node.up == INFINITY))
+
+    cdef Py_ssize_t list_stranded(self) noexcept nogil:
+        """Put the nodes on artificial arcs in the cycle's first path, and count them."""
+        cdef int32_t v, count = 0
+        cdef int32_t* found = self.cycle.path[0]
+        cdef const int64_t* arcs = self.tree.arcs
         for v in range(self.tree.root):
-            if self.tree.arcs[v] == NONE:
-                self.tree.nodes[v].edge += -amount if self.tree.nodes[v].up == INFINITY else amount
+            found[count] = v
+            count += arcs[v] == NONE
+        return count
 
     def settle(self):
         """Fold the potentials into the prices. Returns the worst violation at those prices."""
@@ -476,13 +487,14 @@ cdef class Simplex:
 
     def stranded(self):
         """The flow on artificial arcs: what is left over, and what is lacking."""
-        cdef double excess, surplus = 0, deficit = 0
-        cdef int32_t v
-        for v in range(self.tree.root):
-            if self.tree.arcs[v] == NONE:
-                excess = excess_of(&self.tree.nodes[v])
-                surplus, deficit = surplus + max(excess, 0.0), deficit + max(-excess, 0.0)
-        return surplus, deficit
+        cdef double amounts[2]
+        cdef Py_ssize_t k
+        cdef const Node* node
+        amounts[0] = amounts[1] = 0
+        for k in range(self.list_stranded()):
+            node = &self.tree.nodes[self.cycle.path[0][k]]
+            amounts[node.up != INFINITY] += min(node.up, node.down)
+        return amounts[0], amounts[1]
 
     def flows(self):
         """The flow on every arc. Then, for the lanes: the flow at each node, its cost, and that
