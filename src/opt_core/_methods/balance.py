@@ -28,9 +28,8 @@ def width(form: Form, lanes: LaneList, f: Floats, g: Floats) -> float:
     some = slice(None, None, 1 + lanes.size // 999)
     reduced = np.abs(lanes.values[0][some] - f[lanes.rows[some]] - g[lanes.columns[some]])
     reduced = np.sort(reduced[reduced > 1e-9 * form.spread])
-    return min(
-        form.spread, float(reduced[len(reduced) // 2]) if len(reduced) else 1e-3 * form.spread
-    )
+    middle = float(reduced[len(reduced) // 2]) if len(reduced) else 1e-3 * form.spread
+    return min(form.spread, middle)
 
 
 def balanced_band(job: Job, form: Form) -> Band | None:

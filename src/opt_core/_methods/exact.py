@@ -80,6 +80,7 @@ class Search:
         self.job.watch.check_clock()
         if done := self.warm():
             return done
+        self.rounds = None
         rounds = self.idle() or self.balanced() or self.direct() or self.screened()
         rounds.optimise(until_feasible=until_feasible)
         return rounds
@@ -94,8 +95,8 @@ class Search:
 
     def idle(self) -> Rounds | None:
         """Where nothing moves, no lane is needed."""
-        self.rounds, (m, n) = None, self.form.lanes.shape
         if self.form.volume == 0:
+            m, n = self.form.lanes.shape
             nothing = LaneList.empty(m).holding(*np.empty((4, 0)))
             band = Band(np.zeros(m), np.zeros(n), 1.0, nothing)
             self.rounds = from_band(self.job, self.form, band)

@@ -120,7 +120,8 @@ class Ending:
 
 
 def from_basis(job: Job, form: Form, start: Result, basis: Floats) -> tuple[Rounds, float]:
-    """The rounds, and how many lanes their band may reach before a new start is quicker."""
+    """The rounds, and how many lanes their band may reach before a new start is quicker: -1 if it
+    is quicker already."""
     ending = Ending(job, form, start)
     lanes, (f, g) = _look_up(job, form, ending.lanes), ending.prices
     lane_states = lanes.values[2]
