@@ -89,6 +89,9 @@ static int run(const oc_kernels *k, ptrdiff_t n, step *steps) {
         memcpy(s->a, wide, sizeof wide);
         s->value = k->clip_logs(n, s->a, 0.5, g, clip ? room : NULL);
     }
+    const oc_law law = {20, 0.8, 0.7, 1, mass, 0};
+    BEGIN("carry");
+    k->carry(&row, &law, s->a);
     BEGIN("exponents");
     k->exponents(&row, 20, s->a);
     BEGIN("exps");

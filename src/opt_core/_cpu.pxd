@@ -46,6 +46,7 @@ cdef extern from "simd.h" nogil:
             ptrdiff_t, const double*, const double*, double, double*, double*, const Lottery*,
             const double*, double*
         ) noexcept nogil
+        void (*carry)(const Priced*, const Law*, double*) noexcept nogil
         void (*exponents)(const Priced*, double, double*) noexcept nogil
         double (*clip_logs)(
             ptrdiff_t, double*, double, const double*, const double*

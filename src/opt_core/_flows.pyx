@@ -54,13 +54,11 @@ cdef double* flows_of(
     """The row's flows above their minimums, in the worker's first space."""
     cdef double* flows = worker.space[0]
     cdef double* top = worker.space[1]
-    cdef double* bottom = worker.space[2]
     cdef Priced priced = Priced(
         row.n, row.cost, row.room, along(row, plan.g, worker.space[3]), plan.f[i]
     )
     cdef const double* mass = along(row, plan.column_mass, worker.space[4])
     cdef Law law
-    cdef double out[2]
     cdef Py_ssize_t k, p
     if plan.rule == STORED:
         kernels().exps(row.n, plan.listed + plan.starts[i], 0, flows)
@@ -69,11 +67,9 @@ cdef double* flows_of(
         kernels().clip_logs(row.n, top, plan.log_volume, plan.zeros, NULL)
         kernels().exps(row.n, top, 0, flows)
     elif plan.rule == LOGISTIC:
-        memset(flows, 0, row.n * sizeof(double))
         law = Law(1 / plan.epsilon, plan.unlimited, plan.row_mass[i], 1, mass, False)
-        kernels().weigh(&priced, &law, top, bottom, out)
-        memset(worker.space[5], 0, row.n * sizeof(double))
-        kernels().spread(row.n, top, bottom, 1, flows, worker.space[5], NULL, row.room + row.n, out)
+        kernels().carry(&priced, &law, flows)
+        return flows
     else:
         memset(flows, 0, row.n * sizeof(double))
         if priced.f > -INFINITY:

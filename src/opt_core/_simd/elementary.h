@@ -3,25 +3,35 @@
 
 #define LN2_HIGH 0.693147180369123816490
 #define LN2_LOW 1.90821492927058770002e-10
+#define LOG2_E 1.4426950408889634
 #define HORNER(c) p = vfma(p, z, vset(c))
 #define LINE(a, b) vfma(vset(b), z, vset(a))
+
+/* 2^(k + z), for a whole k and |z| <= 1/2.
+ * Estrin's scheme: Horner's single chain would leave the processor waiting on each step. */
+INLINE vec two_to(vec k, vec z) {
+    vec z2 = vmul(z, z), z4 = vmul(z2, z2);
+    vec low = vfma(LINE(0.24022650695910097, 0.0555041086648216), z2, LINE(1, 0.6931471805599453));
+    vec middle = vfma(LINE(0.0001540353044173605, 1.525273382983612e-05), z2,
+                      LINE(0.009618129107606888, 0.0013333558146416936));
+    vec high = vfma(LINE(7.072585949269223e-09, 4.4549605981865186e-10), z2,
+                    LINE(1.321544258792169e-06, 1.0178062445845774e-07));
+    return vldexp(vfma(vfma(high, z4, middle), z4, low), k);
+}
 
 /* Exactly 0 below -400 and constant above 300, so that no product of a result with a mass
  * overflows or turns denormal (which would slow the processor a hundredfold). */
 INLINE vec vexp(vec x) {
-    mask alive = vlt(vset(-400), x);
     vec held = vmin(vmax(x, vset(-400)), vset(300));
-    vec k = vround(vmul(held, vset(1.4426950408889634)));
-    vec z = vfma(k, vset(-LN2_LOW), vfma(k, vset(-LN2_HIGH), held)); /* |z| <= log(2) / 2 */
-    /* Estrin's scheme: Horner's single chain would leave the processor waiting on each step. */
-    vec z2 = vmul(z, z), z4 = vmul(z2, z2);
-    vec low = vfma(LINE(0.5000000000000001, 0.16666666666666669), z2, vadd(z, vset(1)));
-    vec middle = vfma(LINE(0.0013888888917234835, 0.00019841269865051488), z2,
-                      LINE(0.04166666666662409, 0.00833333333332949));
-    vec high = vfma(LINE(2.76201040447004e-07, 2.510144306746546e-08), z2,
-                    LINE(2.4801521263149593e-05, 2.7557265921903893e-06));
-    vec p = vfma(vfma(high, z4, middle), z4, low);
-    return vselect(alive, vldexp(p, k), vset(0));
+    vec k = vround(vmul(held, vset(LOG2_E)));
+    vec z = vfma(k, vset(-LN2_LOW), vfma(k, vset(-LN2_HIGH), held));
+    return vselect(vlt(vset(-400), x), two_to(k, vmul(z, vset(LOG2_E))), vset(0));
+}
+
+/* 2^x, with the same floor and ceiling on the result. Quicker, where x is a product anyway. */
+INLINE vec vexp2(vec x) {
+    vec held = vmin(vmax(x, vset(-400 * LOG2_E)), vset(300 * LOG2_E)), k = vround(held);
+    return vselect(vlt(vset(-400 * LOG2_E), x), two_to(k, vsub(held, k)), vset(0));
 }
 
 /* For x >= 0, infinity included. log(m) = 2 atanh((m - 1) / (m + 1)), with m near 1. */

@@ -2,12 +2,14 @@
 #include "elementary.h"
 
 #define INF HUGE_VAL
+#define ALL ((1u << WIDTH) - 1) /* the bits of a mask that is true throughout */
 
 /* Runs a block on each whole vector of n lanes, then on the rest: k lanes from position j.
  * GET pads a partial vector with `fill`, chosen each time to make the padding a closed lane. */
-#define EACH(n, ...)                                     \
+#define EACH(n, ...) EACH_FROM(0, n, __VA_ARGS__)
+#define EACH_FROM(start, n, ...)                         \
     do {                                                 \
-        ptrdiff_t j = 0;                                 \
+        ptrdiff_t j = start;                             \
         for (; j + WIDTH <= (n); j += WIDTH) {           \
             const ptrdiff_t k = WIDTH;                   \
             __VA_ARGS__                                  \
@@ -16,6 +18,21 @@
             const ptrdiff_t k = (n) - j;                 \
             __VA_ARGS__                                  \
         }                                                \
+    } while (0)
+/* As EACH, for a block that uses `result` = slow(argument). Each step is taken for four vectors
+ * in turn, so that the processor need not wait on one long chain of dependent instructions. */
+#define EACH_WITH(n, result, slow, argument, ...)                                             \
+    do {                                                                                      \
+        ptrdiff_t at = 0;                                                                     \
+        for (; at + 4 * WIDTH <= (n); at += 4 * WIDTH) {                                      \
+            const ptrdiff_t k = WIDTH;                                                        \
+            ptrdiff_t j, u;                                                                   \
+            vec four[4];                                                                      \
+            for (u = 0, j = at; u < 4; u++, j += k) four[u] = argument;                       \
+            for (u = 0; u < 4; u++) four[u] = slow(four[u]);                                  \
+            for (u = 0, j = at; u < 4; u++, j += k) { vec result = four[u]; __VA_ARGS__ }     \
+        }                                                                                     \
+        EACH_FROM(at, n, { vec result = slow(argument); __VA_ARGS__ });                       \
     } while (0)
 #define GET(p, fill) (k == WIDTH ? vload((p) + j) : vload_some((p) + j, k, fill))
 #define PUT(p, x)                                        \
@@ -83,7 +100,7 @@ KERNEL void add_times(ptrdiff_t n, double a, const double *b, double *sums) {
 KERNEL int survey(ptrdiff_t n, const double *cost, const double *room, double *column_room,
                   double *out) {
     vec total = vset(0), low = vset(INF), high = vset(-INF), narrowest = vset(INF);
-    unsigned sound = (1u << WIDTH) - 1;
+    unsigned sound = ALL;
     EACH(n, {
         vec c = GET(cost, INF), r = GET(room, 0);
         mask open = is_open(c, r);
@@ -98,18 +115,19 @@ KERNEL int survey(ptrdiff_t n, const double *cost, const double *room, double *c
     out[1] = vleast(low);
     out[2] = vgreatest(high);
     out[3] = vleast(narrowest);
-    return sound != (1u << WIDTH) - 1;
+    return sound != ALL;
 }
 
-/* Declares `rest`, the share of a lane's room still free, and the lane's flow. */
-#define LANE_AT(s)                                                   \
-    vec rest = vrecip(vfma(vset(s), GET(bottom, 0), vset(1)));       \
-    vec lane = vmul(vmul(vset(s), GET(top, 0)), rest)
+/* Runs a block with `rest`, the share of each lane's room still free, and `lane`, its flow. */
+#define EACH_LANE(n, s, ...)                                         \
+    EACH_WITH(n, rest, vrecip, vfma(vset(s), GET(bottom, 0), vset(1)), { \
+        vec lane = vmul(vmul(vset(s), GET(top, 0)), rest);           \
+        __VA_ARGS__                                                  \
+    })
 
 KERNEL void reweigh(ptrdiff_t n, const double *top, const double *bottom, double s, double *out) {
     vec flows = vset(0), slopes = vset(0);
-    EACH(n, {
-        LANE_AT(s);
+    EACH_LANE(n, s, {
         flows = vadd(flows, lane);
         slopes = vfma(lane, rest, slopes);
     });
@@ -117,17 +135,29 @@ KERNEL void reweigh(ptrdiff_t n, const double *top, const double *bottom, double
     out[1] = vsum(slopes);
 }
 
+/* -reduced cost, for the k lanes from position j. */
+#define GAIN(row) vsub(vadd(vset(row.f), GET(row.g, 0)), GET(row.cost, INF))
+
+/* Runs a block with `over` and `under`, each lane's top and bottom as `weigh` describes them. */
+#define EACH_WEIGHT(clip, row, law, ...)                                                         \
+    EACH_WITH(row.n, t, vexp2, vmul(GAIN(row), vset(law.inverse_epsilon * LOG2_E)), {            \
+        vec size = GET(row.room, 0), over, under = t;                                            \
+        mask limited = vlt(size, vset(law.unlimited));                                           \
+        AHEAD(row.cost + j);                                                                     \
+        AHEAD(row.room + j);                                                                     \
+        if (clip || mbits(limited) != ALL) {                                                     \
+            vec mass = vmin(vset(law.row_mass), GET(law.column_mass, 0));                        \
+            size = clip ? vmul(vmin(size, mass), vset(law.copies)) : vselect(limited, size, mass); \
+            under = clip ? t : keep(limited, t);                                                 \
+        }                                                                                        \
+        over = vmul(t, size);                                                                    \
+        __VA_ARGS__                                                                              \
+    })
+
 INLINE void weigh_by(int clip, oc_priced row, oc_law law, double *top, double *bottom) {
-    EACH(row.n, {
-        vec gain = vsub(vadd(vset(row.f), GET(row.g, 0)), GET(row.cost, INF));
-        vec t = vexp(vmul(gain, vset(law.inverse_epsilon)));
-        vec room = GET(row.room, 0), mass = vmin(vset(law.row_mass), GET(law.column_mass, 0));
-        mask limited = vlt(room, vset(law.unlimited));
-        AHEAD(row.cost + j);
-        AHEAD(row.room + j);
-        vec size = clip ? vmul(vmin(room, mass), vset(law.copies)) : vselect(limited, room, mass);
-        PUT(top, vmul(t, size));
-        PUT(bottom, clip ? t : keep(limited, t));
+    EACH_WEIGHT(clip, row, law, {
+        PUT(top, over);
+        PUT(bottom, under);
     });
 }
 
@@ -157,8 +187,7 @@ INLINE ptrdiff_t spread_by(int drawing, ptrdiff_t n, const double *top, const do
                            const double *next, double *out) {
     vec flows = vset(0), slopes = vset(0);
     ptrdiff_t count = 0;
-    EACH(n, {
-        LANE_AT(s);
+    EACH_LANE(n, s, {
         vec rise = vmul(lane, rest);
         AHEAD(next + j);
         flows = vadd(flows, lane);
@@ -185,12 +214,19 @@ KERNEL ptrdiff_t spread(ptrdiff_t n, const double *top, const double *bottom, do
     return spread_by(0, n, top, bottom, s, flow, slope, none, next, out);
 }
 
+KERNEL void carry(const oc_priced *given, const oc_law *given_law, double *flow) {
+    const oc_priced row = *given;
+    const oc_law law = *given_law;
+    EACH_WEIGHT(0, row, law, {
+        PUT(flow, vmin(vmul(over, vrecip(vadd(under, vset(1)))), GET(row.room, 0)));
+    });
+}
+
 KERNEL void exponents(const oc_priced *given, double inverse_epsilon, double *logs) {
     const oc_priced row = *given;
     EACH(row.n, {
-        vec gain = vsub(vadd(vset(row.f), GET(row.g, 0)), GET(row.cost, INF));
-        PUT(logs, vselect(vlt(vset(0), GET(row.room, 0)), vmul(gain, vset(inverse_epsilon)),
-                          vset(-INF)));
+        vec x = vmul(GAIN(row), vset(inverse_epsilon));
+        PUT(logs, vselect(vlt(vset(0), GET(row.room, 0)), x, vset(-INF)));
     });
 }
 
@@ -208,8 +244,7 @@ KERNEL double clip_logs(ptrdiff_t n, double *logs, double add, const double *col
 
 KERNEL double exps(ptrdiff_t n, const double *logs, double shift, double *out) {
     vec total = vset(0);
-    EACH(n, {
-        vec e = vexp(vsub(GET(logs, -INF), vset(shift)));
+    EACH_WITH(n, e, vexp, vsub(GET(logs, -INF), vset(shift)), {
         PUT(out, e);
         total = vadd(total, e);
     });
@@ -330,6 +365,6 @@ KERNEL void slice(const oc_priced *given, double row_mass, double low, double hi
 }
 
 const oc_kernels TABLE = {
-    NAME, distances, times, survey, weigh, reweigh, spread, exponents, clip_logs, exps,
+    NAME, distances, times, survey, weigh, reweigh, spread, carry, exponents, clip_logs, exps,
     add_times, tally, least, best, cheap, misplaced, slice,
 };

@@ -85,6 +85,8 @@ typedef struct {
     ptrdiff_t (*spread)(ptrdiff_t n, const double *top, const double *bottom, double s,
                         double *flow, double *slope, const oc_lottery *lottery,
                         const double *next, double *out);
+    /* The flows themselves, by a law without `clip`. None exceeds its room. */
+    void (*carry)(const oc_priced *row, const oc_law *law, double *flow);
 
     /* logs = -reduced cost / epsilon, and -inf where the lane is closed. */
     void (*exponents)(const oc_priced *row, double inverse_epsilon, double *logs);
