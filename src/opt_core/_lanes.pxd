@@ -39,9 +39,6 @@ cdef class Lanes:
 
     cdef Py_ssize_t reader_size(self) noexcept nogil
     cdef void open_reader(self, Reader* reader, double* memory) noexcept nogil
-    cdef const double* field_row(
-        self, int which, Py_ssize_t i, Py_ssize_t n, Reader* reader
-    ) noexcept nogil
     cdef void read(self, Py_ssize_t i, Reader* reader, Row* row) noexcept nogil
 
 

@@ -44,6 +44,11 @@ cdef int describe(Field* field, object value, Lanes lanes) except -1:
     return 0
 
 
+cdef inline Py_ssize_t whole_lines(Py_ssize_t count) noexcept nogil:
+    """Space for so many doubles, after which the next still starts on a cache line."""
+    return (count + 7) // 8 * 8
+
+
 cdef void gather_tile(
     const Field* field, Py_ssize_t first, Py_ssize_t rows, Py_ssize_t n, double* tile
 ) noexcept nogil:
@@ -59,6 +64,45 @@ cdef void gather_tile(
     for j in range(n - n % 4, n):
         for r in range(rows):
             tile[r * n + j] = field.data[(first + r) * step + j * skip]
+
+
+cdef const double* computed_row(
+    Lanes lanes, int which, Py_ssize_t i, Py_ssize_t n, Reader* reader
+) noexcept nogil:
+    cdef const Field* field = &lanes.fields[which]
+    cdef double* space = reader.space[which]
+    cdef Py_ssize_t first = i - i % TILE
+    if field.kind == STRIDED:
+        if reader.first[which] != first:
+            gather_tile(field, first, min(<Py_ssize_t>TILE, lanes.rows - first), n, space)
+            reader.first[which] = first
+        return space + (i - first) * n
+    if field.kind == OUTER:
+        kernels().times(n, field.data[i], field.across, space)
+    else:
+        kernels().distances(
+            n, field.metric, field.dim, field.data + i * field.dim, field.across, field.scalar,
+            space,
+        )
+    return space
+
+
+cdef inline const double* field_row(
+    Lanes lanes, int which, Py_ssize_t i, Py_ssize_t n, Reader* reader
+) noexcept nogil:
+    cdef const Field* field = &lanes.fields[which]
+    if field.kind == MATRIX:
+        return field.data + i * field.row_step
+    if field.kind == LISTED:
+        return field.data + lanes.indptr[i]
+    if field.kind != SCALAR:
+        return computed_row(lanes, which, i, n, reader)
+    cdef Py_ssize_t k
+    if reader.first[which] < 0:
+        for k in range(lanes.widest):
+            reader.space[which][k] = field.scalar
+        reader.first[which] = 0
+    return reader.space[which]
 
 
 cdef class Lanes:
@@ -83,44 +127,15 @@ cdef class Lanes:
         cdef Py_ssize_t which, rows = 2
         for which in range(3):
             rows += TILE if self.fields[which].kind == STRIDED else 1
-        return rows * self.widest
+        return rows * whole_lines(self.widest)
 
     cdef void open_reader(self, Reader* reader, double* memory) noexcept nogil:
-        cdef Py_ssize_t which
-        reader.low, reader.room = memory, memory + self.widest
-        memory += 2 * self.widest
+        cdef Py_ssize_t which, width = whole_lines(self.widest)
+        reader.low, reader.room = memory, memory + width
+        memory += 2 * width
         for which in range(3):
             reader.space[which], reader.first[which] = memory, -1
-            memory += self.widest * (TILE if self.fields[which].kind == STRIDED else 1)
-
-    cdef const double* field_row(
-        self, int which, Py_ssize_t i, Py_ssize_t n, Reader* reader
-    ) noexcept nogil:
-        cdef const Field* field = &self.fields[which]
-        cdef double* space = reader.space[which]
-        cdef Py_ssize_t k, first
-        if field.kind == MATRIX:
-            return field.data + i * field.row_step
-        if field.kind == LISTED:
-            return field.data + self.indptr[i]
-        if field.kind == STRIDED:
-            first = i - i % TILE
-            if reader.first[which] != first:
-                gather_tile(field, first, min(<Py_ssize_t>TILE, self.rows - first), n, space)
-                reader.first[which] = first
-            return space + (i - first) * n
-        if field.kind == OUTER:
-            kernels().times(n, field.data[i], field.across, space)
-        elif field.kind == POINTS:
-            kernels().distances(
-                n, field.metric, field.dim, field.data + i * field.dim, field.across,
-                field.scalar, space,
-            )
-        elif reader.first[which] < 0:
-            for k in range(self.widest):
-                space[k] = field.scalar
-            reader.first[which] = 0
-        return space
+            memory += width * (TILE if self.fields[which].kind == STRIDED else 1)
 
     cdef void read(self, Py_ssize_t i, Reader* reader, Row* row) noexcept nogil:
         cdef Py_ssize_t k, n = self.columns
@@ -130,10 +145,10 @@ cdef class Lanes:
         if self.indptr != NULL:
             n, row.columns = self.indptr[i + 1] - self.indptr[i], self.indices + self.indptr[i]
         row.n, row.low = n, NULL
-        row.cost = self.field_row(COST, i, n, reader)
-        row.room = self.field_row(HIGH, i, n, reader)
+        row.cost = field_row(self, COST, i, n, reader)
+        row.room = field_row(self, HIGH, i, n, reader)
         if self.has_low:
-            low = self.field_row(LOW, i, n, reader)
+            low = field_row(self, LOW, i, n, reader)
             # A rule for minimums skips closed lanes. A stored one there is the survey's to reject.
             rule = self.fields[<int>LOW].kind in (SCALAR, OUTER)
             for k in range(n):
@@ -154,7 +169,7 @@ cdef class Lanes:
             for i in range(self.rows):
                 if self.indptr != NULL:
                     n = self.indptr[i + 1] - self.indptr[i]
-                memcpy(place, self.field_row(which, i, n, &reader), n * sizeof(double))
+                memcpy(place, field_row(self, which, i, n, &reader), n * sizeof(double))
                 place += n
 
 

@@ -1,3 +1,4 @@
+cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 from ._lanes cimport Lanes, Reader
@@ -23,6 +24,7 @@ cdef struct Found:
     char apart[64]
 
 
+@cython.final
 cdef class Pass:
     cdef Lanes lanes
     cdef int threads
@@ -34,8 +36,12 @@ cdef class Pass:
     cdef int64_t* counts
     cdef object row_array, column_array, count_array, memory
 
-    cdef double* row_output(self, Py_ssize_t which) noexcept nogil
-    cdef double* column_output(self, Py_ssize_t block, Py_ssize_t which) noexcept nogil
+    cdef inline double* row_output(self, Py_ssize_t which) noexcept nogil:
+        return self.by_row + which * self.lanes.rows
+
+    cdef inline double* column_output(self, Py_ssize_t block, Py_ssize_t which) noexcept nogil:
+        return self.by_column + (block * (self.sums + self.minima) + which) * self.padded
+
     cdef void report(
         self, Py_ssize_t block, Py_ssize_t i, Py_ssize_t column, const double* values
     ) noexcept nogil

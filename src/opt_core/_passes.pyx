@@ -4,6 +4,7 @@ A pass gives numbers for each row, sums or minima for each column, and a short l
 Each block of rows has its own column sums, which are then added pairwise, in one fixed order.
 """
 
+cimport cython
 from cython.parallel cimport prange
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
@@ -45,6 +46,7 @@ cdef void unpack(
         entry += values + 1
 
 
+@cython.final
 cdef class Pass:
     def __cinit__(self, Lanes lanes, int threads, rows=0, sums=0, minima=0, values=0):
         self.lanes, self.sums, self.minima, self.values = lanes, sums, minima, values
@@ -85,12 +87,6 @@ cdef class Pass:
                 free(self.found[block].entries)
         free(self.found)
         free(self.workers)
-
-    cdef double* row_output(self, Py_ssize_t which) noexcept nogil:
-        return self.by_row + which * self.lanes.rows
-
-    cdef double* column_output(self, Py_ssize_t block, Py_ssize_t which) noexcept nogil:
-        return self.by_column + (block * (self.sums + self.minima) + which) * self.padded
 
     cdef void report(
         self, Py_ssize_t block, Py_ssize_t i, Py_ssize_t column, const double* values

@@ -100,11 +100,12 @@ cdef class Reserve:
         cdef Py_ssize_t i, j, k, before, count = 0, m = stock.rows, n = stock.width
         cdef const double* down = doubles(f, m)
         cdef const double* across = doubles(g, n)
-        rows, places = np.empty(m + n, np.int32), np.empty(m + n, np.int64)
+        rows, places = np.empty(m + n + 1, np.int32), np.empty(m + n + 1, np.int64)
         marks = np.zeros(n, np.int8)
-        cdef int32_t* row = int32s(rows, m + n)
-        cdef int64_t* place = int64s(places, m + n)
+        cdef int32_t* row = int32s(rows, m + n + 1)
+        cdef int64_t* place = int64s(places, m + n + 1)
         cdef double rounding
+        cdef bint wanted
         cdef int8_t* served = int8s(marks, n)
         with nogil:
             for i in range(m):
@@ -112,9 +113,10 @@ cdef class Reserve:
                 for k in range(stock.starts[i], min(stock.starts[i] + n, stock.starts[i + 1])):
                     j = column_at(&stock, i, k)
                     rounding = 4e-16 * (fabs(down[i]) + fabs(across[j]))
-                    if stock.costs[k] - down[i] - across[j] > rounding:
-                        continue
-                    if count == before or not served[j]:
-                        row[count], place[count], served[j] = <int32_t>i, k, True
-                        count += 1
+                    # With no branch, which would often be mispredicted.
+                    wanted = (stock.costs[k] - down[i] - across[j] <= rounding) & (
+                        (count == before) | (not served[j])
+                    )
+                    row[count], place[count], served[j] = <int32_t>i, k, served[j] | wanted
+                    count += wanted
         return rows[:count], places[:count]
