@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -49,6 +50,13 @@ def sweeps_of(problem: oc.Problem, options: dict[str, Any]) -> list[Callable[[in
     return sweeps
 
 
+def twice_at_once(task: Callable[[], object]) -> None:
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(task)
+        task()
+        other.result()
+
+
 def sweeps(report: Report) -> None:
     n, gas = 1000 if report.quick else 4000, {"method": "gas2", "epsilon": 1e-3, "tol": 1e-6}
     dense = cases.arguments_of(oc.datasets.paper_1d(n, dense=True))
@@ -60,7 +68,9 @@ def sweeps(report: Report) -> None:
     report.row("`np.vdot(cost, lane_max)`", duration(vdot), "", "")
     report.row("`gas2`, ε = 1e-3, with `Problem`", duration(solve), times(solve / vdot), "40×")
 
-    report.table("two threads against one", "the sweeps (aim 1.7×)", "the whole solve")
+    report.table(
+        "two threads against one", "the sweeps (aim 1.7×)", "two copies", "the whole solve"
+    )
     for title, arguments, options in [
         (f"`gas2`, paper 1D, N = {n}, dense", dense, gas),
         (f"`gas2`, paper 1D, N = {n}", cases.paper_1d(0, n, 1.5), gas),
@@ -72,10 +82,15 @@ def sweeps(report: Report) -> None:
     ]:
         problem = oc.Problem(**arguments)
         whole = [partial(oc.solve, problem, threads=k, **options) for k in (1, 2)]
-        parts = [partial(sweep, k) for sweep in sweeps_of(problem, options) for k in (1, 2)]
+        parts = [
+            task
+            for s in sweeps_of(problem, options)
+            for task in (partial(s, 1), partial(s, 2), partial(twice_at_once, partial(s, 1)))
+        ]
         best = alternately(*whole, *parts, seconds=2 if report.quick else 20)
-        alone = _gain(sum(best[2::2]), sum(best[3::2])) if parts else "none"
-        report.row(title, alone, _gain(*best[:2]))
+        one, two, copies = (sum(best[k::3]) for k in (2, 3, 4))
+        gains = (_gain(one, two), f"{2 * one / copies:.2f}×") if parts else ("none", "")
+        report.row(title, *gains, _gain(*best[:2]))
 
 
 def _gain(one: float, two: float) -> str:

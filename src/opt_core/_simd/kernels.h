@@ -21,18 +21,18 @@
     } while (0)
 /* As EACH, for a block that uses `result` = slow(argument). Each step is taken for four vectors
  * in turn, so that the processor need not wait on one long chain of dependent instructions. */
-#define EACH_WITH(n, result, slow, argument, ...)                                             \
-    do {                                                                                      \
-        ptrdiff_t at = 0;                                                                     \
-        for (; at + 4 * WIDTH <= (n); at += 4 * WIDTH) {                                      \
-            const ptrdiff_t k = WIDTH;                                                        \
-            ptrdiff_t j, u;                                                                   \
-            vec four[4];                                                                      \
-            for (u = 0, j = at; u < 4; u++, j += k) four[u] = argument;                       \
-            for (u = 0; u < 4; u++) four[u] = slow(four[u]);                                  \
-            for (u = 0, j = at; u < 4; u++, j += k) { vec result = four[u]; __VA_ARGS__ }     \
-        }                                                                                     \
-        EACH_FROM(at, n, { vec result = slow(argument); __VA_ARGS__ });                       \
+#define EACH_WITH(n, result, slow, argument, ...)                                         \
+    do {                                                                                  \
+        ptrdiff_t at = 0;                                                                 \
+        for (; at + 4 * WIDTH <= (n); at += 4 * WIDTH) {                                  \
+            const ptrdiff_t k = WIDTH;                                                    \
+            ptrdiff_t j, u;                                                               \
+            vec four[4];                                                                  \
+            for (u = 0, j = at; u < 4; u++, j += k) four[u] = argument;                   \
+            for (u = 0; u < 4; u++) four[u] = slow(four[u]);                              \
+            for (u = 0, j = at; u < 4; u++, j += k) { vec result = four[u]; __VA_ARGS__ } \
+        }                                                                                 \
+        EACH_FROM(at, n, { vec result = slow(argument); __VA_ARGS__ });                   \
     } while (0)
 #define GET(p, fill) (k == WIDTH ? vload((p) + j) : vload_some((p) + j, k, fill))
 #define PUT(p, x)                                        \
@@ -119,10 +119,10 @@ KERNEL int survey(ptrdiff_t n, const double *cost, const double *room, double *c
 }
 
 /* Runs a block with `rest`, the share of each lane's room still free, and `lane`, its flow. */
-#define EACH_LANE(n, s, ...)                                         \
+#define EACH_LANE(n, s, ...)                                             \
     EACH_WITH(n, rest, vrecip, vfma(vset(s), GET(bottom, 0), vset(1)), { \
-        vec lane = vmul(vmul(vset(s), GET(top, 0)), rest);           \
-        __VA_ARGS__                                                  \
+        vec lane = vmul(vmul(vset(s), GET(top, 0)), rest);               \
+        __VA_ARGS__                                                      \
     })
 
 KERNEL void reweigh(ptrdiff_t n, const double *top, const double *bottom, double s, double *out) {
@@ -139,19 +139,19 @@ KERNEL void reweigh(ptrdiff_t n, const double *top, const double *bottom, double
 #define GAIN(row) vsub(vadd(vset(row.f), GET(row.g, 0)), GET(row.cost, INF))
 
 /* Runs a block with `over` and `under`, each lane's top and bottom as `weigh` describes them. */
-#define EACH_WEIGHT(clip, row, law, ...)                                                         \
-    EACH_WITH(row.n, t, vexp2, vmul(GAIN(row), vset(law.inverse_epsilon * LOG2_E)), {            \
-        vec size = GET(row.room, 0), over, under = t;                                            \
-        mask limited = vlt(size, vset(law.unlimited));                                           \
-        AHEAD(row.cost + j);                                                                     \
-        AHEAD(row.room + j);                                                                     \
-        if (clip || mbits(limited) != ALL) {                                                     \
-            vec mass = vmin(vset(law.row_mass), GET(law.column_mass, 0));                        \
+#define EACH_WEIGHT(clip, row, law, ...)                                                           \
+    EACH_WITH(row.n, t, vexp2, vmul(GAIN(row), vset(law.inverse_epsilon * LOG2_E)), {              \
+        vec size = GET(row.room, 0), over, under = t;                                              \
+        mask limited = vlt(size, vset(law.unlimited));                                             \
+        AHEAD(row.cost + j);                                                                       \
+        AHEAD(row.room + j);                                                                       \
+        if (clip || mbits(limited) != ALL) {                                                       \
+            vec mass = vmin(vset(law.row_mass), GET(law.column_mass, 0));                          \
             size = clip ? vmul(vmin(size, mass), vset(law.copies)) : vselect(limited, size, mass); \
-            under = clip ? t : keep(limited, t);                                                 \
-        }                                                                                        \
-        over = vmul(t, size);                                                                    \
-        __VA_ARGS__                                                                              \
+            under = clip ? t : keep(limited, t);                                                   \
+        }                                                                                          \
+        over = vmul(t, size);                                                                      \
+        __VA_ARGS__                                                                                \
     })
 
 INLINE void weigh_by(int clip, oc_priced row, oc_law law, double *top, double *bottom) {
