@@ -317,6 +317,18 @@ def test_an_epsilon_beyond_float64_ends_soon_and_says_so():
     assert result.iterations < 2000
 
 
+@pytest.mark.parametrize("method", ["gas1", "gas2", "ibp", "ibp-dykstra"])
+def test_costs_near_the_least_float_are_solved_or_refused_at_once(method):
+    cost = np.random.default_rng(0).random((5, 40))
+
+    def solved(scale):
+        return oc.solve(oc.Problem(cost * scale, np.ones(40), production_max=20), method)
+
+    assert solved(1e-300).cost / 1e-300 == pytest.approx(solved(1).cost, rel=1e-6)
+    with pytest.raises(oc.InputError, match="scale the costs up"):
+        solved(1e-307)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_gas_with_limited_lanes_and_masses_spanning_12_orders(seed):
     rng = np.random.default_rng(seed)

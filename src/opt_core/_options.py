@@ -71,6 +71,11 @@ class Options:
                 f"epsilon is {self.epsilon!r}, which float64 cannot resolve beside costs that "
                 f'spread over {problem._form.spread:g}; raise it, or use method="exact"'
             )
+        if self.method != "exact" and (self.epsilon or problem._form.default_epsilon) < 1e-305:
+            raise InputError(
+                f"the costs spread over only {problem._form.spread:g}, and epsilon is too small "
+                'for float64 to divide by; scale the costs up, or use method="exact"'
+            )
         if self.warm_start is not None and self.warm_start.problem.shape != problem.shape:
             raise InputError(
                 f"warm_start is for shape {self.warm_start.problem.shape}, but {name} has shape "
