@@ -17,7 +17,7 @@ demo: $(VENV)/.core
 test: $(VENV)/.test
 	$(BIN)/python -m pytest
 
-lint: $(VENV)/.test $(VENV)/.lint
+lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint src/opt_core/*.pyx src/opt_core/*.pxd
@@ -44,7 +44,7 @@ bench-quick: $(VENV)/.bench
 	$(BIN)/python benchmarks/run.py --quick
 
 clean:
-	rm -rf build src/*.egg-info src/opt_core/*.so $(VENV)/.core
+	rm -rf build src/*.egg-info src/opt_core/*.so $(addprefix $(VENV)/.,core test lint bench)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -53,10 +53,15 @@ $(VENV)/.core: $(CORE) | $(BIN)/python
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-# An extra's libraries, as pyproject.toml lists them.
-$(VENV)/.%: pyproject.toml $(VENV)/.core
+# An extra's libraries, as pyproject.toml lists them. Each install compiles the core, so one that
+# serves several targets marks them all.
+$(VENV)/.%: $(CORE) | $(BIN)/python
 	$(BIN)/pip install --quiet --editable ".[$*]"
-	touch $@
+	touch $@ $(VENV)/.core
+
+$(VENV)/.lint: $(CORE) | $(BIN)/python
+	$(BIN)/pip install --quiet --editable ".[test,lint]"
+	touch $@ $(VENV)/.test $(VENV)/.core
 
 # Wheels and the slow checks of other platforms: see wheels/README.md.
 PYTHONS ?= $(shell bash wheels/pythons.sh)
