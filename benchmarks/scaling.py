@@ -50,11 +50,10 @@ def sweeps_of(problem: oc.Problem, options: dict[str, Any]) -> list[Callable[[in
     return sweeps
 
 
-def twice_at_once(task: Callable[[], object]) -> None:
-    with ThreadPoolExecutor(1) as pool:
-        other = pool.submit(task)
-        task()
-        other.result()
+def twice_at_once(pool: ThreadPoolExecutor, task: Callable[[], object]) -> None:
+    other = pool.submit(task)
+    task()
+    other.result()
 
 
 def sweeps(report: Report) -> None:
@@ -82,15 +81,16 @@ def sweeps(report: Report) -> None:
     ]:
         problem = oc.Problem(**arguments)
         whole = [partial(oc.solve, problem, threads=k, **options) for k in (1, 2)]
-        parts = [
-            task
-            for s in sweeps_of(problem, options)
-            for task in (partial(s, 1), partial(s, 2), partial(twice_at_once, partial(s, 1)))
-        ]
-        best = alternately(*whole, *parts, seconds=2 if report.quick else 20)
-        one, two, copies = (sum(best[k::3]) for k in (2, 3, 4))
-        gains = (_gain(one, two), f"{2 * one / copies:.2f}×") if parts else ("none", "")
-        report.row(title, *gains, _gain(*best[:2]))
+        with ThreadPoolExecutor(1) as pool:
+            parts: list[Callable[[], object]] = []
+            for sweep in sweeps_of(problem, options):
+                alone = partial(sweep, 1)
+                parts += [alone, partial(sweep, 2), partial(twice_at_once, pool, alone)]
+            best = alternately(*whole, *parts, seconds=2 if report.quick else 20)
+        one, two, twice = (sum(best[k::3]) for k in (2, 3, 4))
+        # Copies of short sweeps would mostly wait for the GIL.
+        copies = f"{2 * one / twice:.2f}×" if one > 0.1 else ""
+        report.row(title, _gain(one, two) if parts else "none", copies, _gain(*best[:2]))
 
 
 def _gain(one: float, two: float) -> str:
