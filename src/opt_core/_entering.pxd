@@ -126,10 +126,10 @@ cdef inline Py_ssize_t find_entering(
     now.bar *= 1 + rise
     if choice.row != NONE:
         choice.place = take(&now, arcs, choice.row, choice.place)
-        if choice.row == last_row and now.stock.mass[last_row] > now.stock.heavy:
-            now.row = last_row
         if now.stock.columns != NULL:
             # Sparse rows in turn are often neighbours, and a pivot upsets those behind it too.
             now.row = max(0, choice.row - (chunks + rows - left) // 8)
+        elif choice.row == last_row and now.stock.mass[last_row] > now.stock.heavy:
+            now.row = last_row
     search[0] = now
     return choice.place

@@ -16,7 +16,7 @@ from libc.string cimport memset
 
 from ._buffers cimport doubles
 from ._cpu cimport Law, Lottery, Priced, kernels
-from ._lanes cimport Lanes, Row, column_of
+from ._lanes cimport Lanes, Row, column_of, whole_lines
 from ._passes cimport Pass, Worker
 
 import numpy as np
@@ -329,7 +329,7 @@ def sweep(
     cdef Pass work = Pass(lanes, threads, rows=5, sums=2, values=draw.values if draw else 0)
     cdef Sweep job
     cdef Py_ssize_t block, k, m = lanes.rows, n = lanes.columns
-    shared = aligned_zeros((6, (n + 7) // 8 * 8))[:, :n]
+    shared = aligned_zeros((6, whole_lines(n)))[:, :n]
     shared[0], shared[1] = g, column_mass
     job.model, job.clip = model_of(model), model.clip
     job.precision, job.stride = precision, stride

@@ -79,3 +79,8 @@ cdef inline Py_ssize_t place_of(
     while row.columns[start] != column:
         start += 1
     return start
+
+
+cdef inline Py_ssize_t whole_lines(Py_ssize_t count) noexcept nogil:
+    """Space for so many doubles, after which the next still starts on a cache line."""
+    return (count + 7) // 8 * 8

@@ -44,11 +44,6 @@ cdef int describe(Field* field, object value, Lanes lanes) except -1:
     return 0
 
 
-cdef inline Py_ssize_t whole_lines(Py_ssize_t count) noexcept nogil:
-    """Space for so many doubles, after which the next still starts on a cache line."""
-    return (count + 7) // 8 * 8
-
-
 cdef void gather_tile(
     const Field* field, Py_ssize_t first, Py_ssize_t rows, Py_ssize_t n, double* tile
 ) noexcept nogil:

@@ -11,7 +11,7 @@ from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport calloc, free, realloc
 
 from ._buffers cimport doubles, int32s, int64s
-from ._lanes cimport Lanes
+from ._lanes cimport Lanes, whole_lines
 
 import math
 
@@ -58,7 +58,7 @@ cdef class Pass:
 
         self.row_array = np.zeros((rows, lanes.rows))
         self.by_row = doubles(self.row_array, self.row_array.size)
-        self.padded = (lanes.columns + 7) // 8 * 8
+        self.padded = whole_lines(lanes.columns)
         self.column_array = aligned_zeros((lanes.blocks, sums + minima, self.padded))
         if minima:
             self.column_array[:, sums:] = INFINITY
@@ -69,7 +69,7 @@ cdef class Pass:
 
         # Spaces start on a cache line, and have room for a kernel to write one vector too many.
         cdef Py_ssize_t t, k, width = lanes.widest // 8 * 8 + 24
-        cdef Py_ssize_t share = (SPACES + 1) * width + lanes.reader_size() // 8 * 8 + 16
+        cdef Py_ssize_t share = (SPACES + 1) * width + lanes.reader_size() + 16
         self.memory = np.empty(self.threads * share + 8)
         cdef double* memory = doubles(self.memory, self.memory.size)
         memory += (64 - <size_t>memory % 64) // 8

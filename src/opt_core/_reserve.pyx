@@ -8,7 +8,7 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int8_t, int32_t, int64_t
 
 from ._buffers cimport doubles, int8s, int32s, int64s
-from ._lanes cimport Lanes, Reader, Row, along
+from ._lanes cimport Lanes, Reader, Row, along, whole_lines
 
 import math
 
@@ -39,7 +39,7 @@ cdef class Reserve:
             stride = int(0.382 * m) + 1
             while math.gcd(stride, m) > 1:
                 stride += 1
-            padded = np.arange(m + 1, dtype=np.int64) * ((n + 7) // 8 * 8)
+            padded = np.arange(m + 1, dtype=np.int64) * whole_lines(n)
             starts, columns = int64s(padded, m + 1), NULL
         costs, rooms = np.empty(starts[m] + 8), np.empty(1 if one_room else starts[m])
         self.held = lanes, padded, mass, costs, rooms
