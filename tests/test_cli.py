@@ -64,7 +64,7 @@ def test_json(run):
     fields, result = json.loads(out), oc.solve(EXPECTED)
     assert (code, fields["status"], fields["epsilon"]) == (0, "optimal", None)
     scalars = {k for k, v in vars(result).items() if isinstance(v, str | float | int)}
-    assert fields.keys() == scalars | {"epsilon"}
+    assert fields.keys() == scalars | {"epsilon", "notes"}
     assert fields["cost"] == pytest.approx(result.cost)
     assert len(pd.read_excel("plan.xlsx", "flows")) == (result.plan > 100).sum() == 3
 

@@ -104,6 +104,17 @@ def test_no_name_is_a_formula_in_csv(tmp_path):
         assert names == [f"'{name}" for name in NAMES[:4]] + NAMES[4:]
 
 
+def test_names_come_back_from_a_workbook(tmp_path):
+    names = ["a\r\nb", "_x000D_", "_x0041_x0042_", "_x0041\rb", "😀"]
+    named(names).to_frames().write(path := tmp_path / "plan.xlsx")
+    stored = [cell.value for cell in openpyxl.load_workbook(path)["sources"]["A"][1:3]]
+    assert stored == ["a_x000D_\nb", "_x005F_x000D_"]
+    lanes = pd.DataFrame({"source": names, "target": 0, "cost": 1})
+    ignored = dict.fromkeys(["production", "price", "shortage"])
+    problem = oc.Problem.from_tables(path, path, lanes, columns=ignored)
+    assert list(problem.sources) == names
+
+
 def test_no_name_is_a_formula_in_a_workbook(tmp_path):
     named(NAMES).to_frames().write(tmp_path / "plan.xlsx")
     book = openpyxl.load_workbook(tmp_path / "plan.xlsx")
@@ -115,7 +126,12 @@ def test_no_name_is_a_formula_in_a_workbook(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "place", "message"),
-    [("a\x07", "plan.xlsx", "cannot hold the name"), ("a", "plan.csv", "a folder or an .xlsx")],
+    [
+        *((name, "plan.xlsx", "cannot hold the name") for name in ("a\x07", "a\ufffe", "a\uffff")),
+        *(("a\ud800", place, "lone surrogate") for place in ("plan.xlsx", "plan")),
+        ("a", "plan.csv", "a folder or an .xlsx"),
+    ],
+    ids=ascii,
 )
 def test_what_cannot_be_written(tmp_path, name, place, message):
     with pytest.raises(oc.InputError, match=message):

@@ -52,7 +52,9 @@ def name_of(names: Sequence[Hashable] | None, noun: str, index: int, most: int =
 
 def printable(text: str) -> str:
     return "".join(
-        ascii(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Cs") else letter
+        ascii(letter)[1:-1]
+        if unicodedata.category(letter) in ("Cc", "Cs") or letter in "\ufffe\uffff"  # not in XML
+        else letter
         for letter in text
     )
 

@@ -6,7 +6,6 @@ import io
 import json
 import math
 import os
-import shlex
 import sys
 import warnings
 from argparse import Namespace
@@ -25,6 +24,7 @@ from ..tables._options import Options
 from ..tables._read import Reading, read_tables
 from ..tables._write import check_writable, paths_for, render, write_all
 from ._arguments import SOLVER_OPTIONS, Exit
+from ._shell import command_line
 
 SCALARS = (
     "status",
@@ -49,11 +49,14 @@ class Terminal:
     def __init__(self) -> None:
         self.console = Console(stderr=True, soft_wrap=True, highlight=False)
         self.said: set[str] = set()
+        self.notes: list[str] = []  # with the warnings, for the JSON
 
     def say(self, kind: str, message: object) -> None:
         text = printable(str(message))
         if text not in self.said:
             self.said.add(text)
+            if kind in ("note", "warning"):
+                self.notes.append(text)
             self.console.print(Text.assemble((f"{kind}: ", STYLES.get(kind, "")), text))
 
     def warn(self, message: Warning | str, *_: Any) -> None:
@@ -82,7 +85,7 @@ def run(arguments: Namespace) -> Exit:
         terminal.say("error", message := f"out of memory. {error}".strip())
         code, failure = Exit.FAILED, {"status": "failed", "message": message}
     if getattr(arguments, "json", False):
-        _print_json({"cost": None} | failure)
+        _print_json({"cost": None} | failure | {"notes": terminal.notes})
     return code
 
 
@@ -113,7 +116,7 @@ def _solve(arguments: Namespace, terminal: Terminal) -> Exit:
             files[arguments.plot] = _map(result, reading, arguments.plot.suffix[1:].lower())
         write_all(files)
     if arguments.json:
-        _print_json({name: getattr(result, name) for name in SCALARS})
+        _print_json({name: getattr(result, name) for name in SCALARS} | {"notes": terminal.notes})
     else:
         _print(result.summary())
     if files:
@@ -160,7 +163,7 @@ def _example(arguments: Namespace, terminal: Terminal) -> Exit:
     write_all(files)
     terminal.say("wrote", ", ".join(map(str, files)))
     words = [word for path in files for word in (f"--{path.stem}", str(path))]
-    _print(f"opt-core solve {shlex.join(words if len(files) > 1 else words[1:])}")
+    _print(command_line(["opt-core", "solve", *(words if len(files) > 1 else words[1:])]))
     return Exit.OK
 
 

@@ -47,12 +47,15 @@ class Files:
             self.contents[label] = Workbook(data, label) if data.startswith(ZIP) else data
         return self.contents[label]
 
+    def workbooks(self) -> list[Workbook]:
+        return [book for book in self.contents.values() if isinstance(book, Workbook)]
+
     def grid(self, path: Any, role: str, score: Score) -> Grid:
         content = self.load(path, role)
         if isinstance(content, Workbook):
             grid = content.sheet_for(role)
         else:
             grid = read_text(content, os.fspath(path), self.options, score)
-        if not grid.cells:
+        if not len(grid.numbers):
             raise InputError(f"{grid.label} is empty")
         return grid

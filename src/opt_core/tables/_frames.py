@@ -96,4 +96,9 @@ def to_frames(result: Result, threshold: float) -> Frames:
 
 
 def _names(names: tuple[Hashable, ...] | None, count: int) -> Any:
-    return pd.Index(np.arange(count) if names is None else list(names), tupleize_cols=False)
+    if names is None:
+        return pd.Index(np.arange(count))
+    try:
+        return pd.Index(list(names), tupleize_cols=False)
+    except UnicodeEncodeError:  # pandas keeps text in Arrow, which refuses a lone surrogate
+        return pd.Index(list(names), dtype=object, tupleize_cols=False)

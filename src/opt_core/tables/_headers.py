@@ -2,64 +2,13 @@
 
 from __future__ import annotations
 
-import difflib
-import re
-import unicodedata
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 from .. import InputError
 from ._options import COLUMNS, Options
 from ._table import Grid, Table, listing, quote, text_of
-
-_MOST = {"max", "maximum", "capacity", "cap", "limit", "upper"}
-_LEAST = {"min", "minimum", "lower"}
-# Words that suggest a header is meant as one of our columns.
-CUES = {
-    "production_min": _LEAST,
-    "production_max": _MOST | {"supply", "stock", "available"},
-    "production_cost": {"cost", "costs", "price"},
-    "demand": {"demand", "consumption", "need", "quantity"},
-    "demand_max": _MOST,
-    "shortage_cost": {"shortage", "penalty"},
-    "lane_min": _LEAST,
-    "lane_max": _MOST,
-    "cost": {"cost", "costs", "price", "rate"},
-    "latitude": {"lat", "latitude"},
-    "longitude": {"lon", "lng", "long", "longitude"},
-    "source": {"source", "from", "origin"},
-    "target": {"target", "to", "destination"},
-    "name": {"name", "id"},
-}
-# Columns whose absence is no error, so that a misspelling would change the plan in silence.
-OPTIONAL = (
-    "production_min",
-    "production_max",
-    "production_cost",
-    "demand_max",
-    "shortage_cost",
-    "lane_min",
-    "lane_max",
-)
-
-
-def key_of(header: object) -> str:
-    """The header without its letter case, spacing and punctuation."""
-    text = unicodedata.normalize("NFKC", text_of(header)).casefold()
-    return "".join(filter(str.isalnum, text)) or text
-
-
-def _words(header: object) -> set[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text_of(header))
-    return set(re.findall("[a-z]+", spaced.casefold()))
-
-
-def _likeness(header: object, column: str) -> float:
-    """0.8 or more if `header` looks like `column`."""
-    spelling = difflib.SequenceMatcher(None, key_of(header)[:100], key_of(column)).ratio()
-    words = _words(header)
-    cued = bool(words & CUES.get(column, set())) or words >= set(column.split("_"))
-    return spelling + 0.8 * cued
+from ._vocabulary import is_percentage, key_of, likeness, may_be
 
 
 class Headers:
@@ -98,16 +47,27 @@ class Headers:
         if not any(scores):  # the first full row, so that a message can list its headers
             return grid.below(next(k for k, n in enumerate(widths) if 2 * n > max(widths) - 1))
         top = max(range(len(head)), key=lambda k: (scores[k], widths[k]))
+        self.note_title(grid, top)
+        return grid.below(top)
+
+    def note_title(self, grid: Grid, top: int) -> None:
         if top:
             self.options.note(f"{grid.label}: the header is row {grid.numbers[top]}")
-        return grid.below(top)
 
     def locate(self, table: Table) -> dict[str, int]:
         found = self.recognise(table.headers)
         for column, places in found.items():
             if len(places) > 1:
-                both = " and ".join(f"{quote(table.headers[j])} (column {j + 1})" for j in places)
+                both = " and ".join(
+                    f"{quote(table.headers[j])} (column {table.number(j)})" for j in places
+                )
                 raise InputError(f"{table.label} has more than one {column}: {both}. Keep one.")
+            header = table.headers[places[0]]
+            if is_percentage(header) and key_of(header) not in self.theirs:
+                raise InputError(
+                    f"{table.label}, {table.title(places[0])} is in percent, but {column} must "
+                    "be the figure itself. Work that out, and take the % out of the header."
+                )
         keys = set(map(key_of, table.headers))
         self.seen.update(header for key, (header, _) in self.theirs.items() if key in keys)
         return {column: places[0] for column, places in found.items()}
@@ -126,7 +86,9 @@ class Headers:
         if column in found:
             return found[column]
         merits = {
-            j: (fit(j), _likeness(table.headers[j], column)) for j in self.spare(table, found)
+            j: (fit(j), likeness(table.headers[j], column))
+            for j in self.spare(table, found)
+            if may_be(table.headers[j], column)
         }
         best = max(merits, key=merits.__getitem__, default=None)
         likely = best is not None and merits[best] >= (1, 0.8)
@@ -137,33 +99,9 @@ class Headers:
             f"Rename one, or map it: {self.options.spell_column(guess, column)}."
         )
 
-    def check_spare(self, table: Table, found: dict[str, int]) -> None:
-        """Check and report the columns that are not used."""
-        absent = [name for name in COLUMNS[self.role] if name in OPTIONAL and name not in found]
-        self.check_misspelt(table, found, absent)
-        if spare := self.spare(table, found):
-            names = listing([quote(table.headers[j]) for j in spare], 6)
-            self.options.note(f"{table.label}: columns not used: {names}")
-
-    def check_misspelt(self, table: Table, found: dict[str, int], absent: list[str]) -> None:
-        """Stop at a column of numbers that looks like one of those that are `absent`."""
-        other_side = COLUMNS[{"sources": "targets", "targets": "sources"}.get(self.role, "lanes")]
-        elsewhere = {*map(key_of, other_side), *map(key_of, self.options.columns)}
-        for j in self.spare(table, found):
-            header = table.headers[j]
-            column = max(absent, key=lambda name: _likeness(header, name), default=None)
-            if (
-                column is not None
-                and key_of(header) not in elsewhere
-                and _likeness(header, column) >= 0.8
-                and table.has_digits(j)
-            ):
-                spell, name = self.options.spell_column, text_of(header)
-                raise InputError(
-                    f"{table.label}, {table.title(j)} looks like {column}, but would be ignored. "
-                    f"Rename it, use it with {spell(name, column)}, or ignore it with "
-                    f"{spell(name, None)}."
-                )
+    def mapped(self, header: object) -> str | None:
+        """The column that the user has said this header is."""
+        return self.theirs.get(key_of(header), (None, None))[1]
 
     def is_ignored(self, header: object) -> bool:
         """Whether the user has asked to ignore this column."""

@@ -15,13 +15,10 @@ import pandas as pd
 
 from .._lists import Mask
 from ._table import Indices, Table, Unusable, is_blank, quote, text_of
+from ._totals import TOTAL
 
 CONTROL = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\x7f]")
-TOTAL = re.compile(
-    r"\b(?:(?:grand |sub ?-?)?total(?:s|e|es|en)?|totaal|sum|summe|suma|somme|(?:ins)?gesamt"
-    r"|razem|итого|всего)\b:?|合计|总计|小计|合計|總計|小計|합계",
-    re.I,
-)
+SURROGATE = re.compile("[\ud800-\udfff]")
 INVISIBLE = dict.fromkeys([0x200B, 0xFEFF])
 
 
@@ -32,6 +29,15 @@ def name_key(cell: object) -> str:
 
 def _fold(key: str) -> str:
     return unicodedata.normalize("NFKC", key).casefold()
+
+
+def _bare(key: str) -> str:
+    """A name without what typing and spreadsheets change: case, accents, punctuation, spacing,
+    zeros before a number and ".0" after it."""
+    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", key).casefold())
+    text = re.sub(r"(?<![\d.])0+(?=\d)|(?<=\d)\.0+$", "", text)
+    spaced = "".join(" " if unicodedata.category(c)[0] in "PZC" else c for c in text)
+    return re.sub(r"(?<!\d) +| +(?!\d)", "", spaced) or key  # 1-12 is not 11-2
 
 
 def distinct(table: Table, j: int) -> tuple[Indices, list[Any]]:
@@ -79,6 +85,8 @@ class Names:
         table.reject(empty, j, ", but each row needs a name. If it is a totals row, delete it.")
         garbled = np.array([CONTROL.search(text_of(cell)) is not None for cell in cells])
         table.reject(garbled, j, ", which holds a control character")
+        broken = np.array([SURROGATE.search(key) is not None for key in keys])
+        table.reject(broken, j, ", which holds half of a character (a lone surrogate)")
         places: dict[str, int] = {}
         repeats = [k for k, key in enumerate(keys) if places.setdefault(key, k) != k]
         if repeats:
@@ -113,6 +121,21 @@ class Names:
         places = [self.places.get(k, loose.get(_fold(k), -1)) for k in map(name_key, cells)]
         return np.array(places, np.intp)
 
+    @cached_property
+    def bare(self) -> dict[str, str]:
+        return {_bare(key): key for key in self.places}
+
+    def twin(self, cell: object) -> str | None:
+        """The name that the cell all but surely means, such as Lille for LILLE."""
+        return self.bare.get(_bare(name_key(cell)))
+
+    def nearest(self, cell: object) -> str | None:
+        """The name that the cell may mean, such as Lyon for Lyons."""
+        if (twin := self.twin(cell)) is not None:
+            return twin
+        near = difflib.get_close_matches(_bare(name_key(cell))[:200], self.bare, 1)
+        return self.bare[near[0]] if near else None
+
     def why_not(self, cell: object) -> str:
         """Continues a message about a cell that is not one of the names."""
         key = name_key(cell)
@@ -120,8 +143,6 @@ class Names:
             return f", but it must name a {self.noun}."
         if TOTAL.fullmatch(key):
             return ", which starts a line of totals. Delete it."
-        folded = {_fold(name): name for name in self.places}
-        padded = [name for name in self.places if name.lstrip("0") == key.lstrip("0")]
-        near = padded or [folded[n] for n in difflib.get_close_matches(_fold(key), folded, 1)]
-        hint = f" Did you mean {quote(near[0])}?" if near else ""
+        near = self.nearest(cell)
+        hint = "" if near is None else f" Did you mean {quote(near)}?"
         return f", which is not a {self.noun} in {self.label}.{hint}"

@@ -11,19 +11,21 @@ import pandas as pd
 from .. import InputError
 from .._lists import Floats
 from ._files import Files, TableLike
-from ._headers import OPTIONAL, Headers, key_of
-from ._names import TOTAL, Names, blank_rows, name_key
+from ._headers import Headers
+from ._ignored import check_ignored
+from ._names import Names, blank_rows
 from ._numbers import looks_numeric
 from ._table import Table, frame_table, text_of
+from ._totals import TOTAL
 from ._values import read_values
 
 COORDINATES = ("latitude", "longitude")
-AMOUNTS = ("production_min", "production_max", "demand", "demand_max")
 
 
 @dataclass(frozen=True)
 class Nodes:
     table: Table
+    name_column: int
     names: Names
     arguments: dict[str, Floats]  # of Problem
     points: Floats | None  # latitude and longitude, if asked for
@@ -42,7 +44,7 @@ def read_nodes(given: TableLike, headers: Headers, files: Files, points_for: str
         headers.require(table, found, "demand")
     for column in COORDINATES if points_for else ():
         headers.require(table, found, column, f", which is needed {points_for}")
-    headers.check_spare(table, found)
+    check_ignored(table, found, headers)
     found = {c: j for c, j in found.items() if points_for or c not in COORDINATES}
 
     table = table.take(~blank_rows(table, [name, *found.values()]))
@@ -52,9 +54,8 @@ def read_nodes(given: TableLike, headers: Headers, files: Files, points_for: str
     totals = np.array([TOTAL.fullmatch(key) is not None for key in names.places])
     table.reject(totals, name, f", a totals row. Delete it, or rename it if it is a {role[:-1]}.")
     values = read_values(table, found, headers.options)
-    _reject_subtotals(table, name, [values[column] for column in AMOUNTS if column in values])
     points = np.column_stack([values.pop(c) for c in COORDINATES]) if points_for else None
-    return Nodes(table, names, values, points)
+    return Nodes(table, name, names, values, points)
 
 
 def _from_frame(frame: pd.DataFrame, headers: Headers) -> Table:
@@ -83,27 +84,3 @@ def _other_names(table: Table, found: dict[str, int], headers: Headers) -> str:
             option = headers.options.spell_column(text_of(table.headers[j]), "name")
             return f", or take the names from another column: {option}"
     return ""
-
-
-def _reject_subtotals(table: Table, j: int, amounts: list[Floats]) -> None:
-    """A name such as "Total north" is a totals row if it adds up the rows before it."""
-    for k, cell in enumerate(table.column(j)):
-        if k >= 2 and TOTAL.search(name_key(cell)):
-            for values in amounts:
-                sums = np.cumsum(values[k - 1 :: -1])[1:]
-                if 0 < values[k] < np.inf and np.isclose(sums, values[k], 1e-4, 0).any():
-                    table.fail(k, j, ", a totals row: it adds up the rows above it. Delete it.")
-
-
-def check_placement(nodes: Nodes, others: Nodes, headers: Headers) -> None:
-    """Stop at a bound or cost that is in the wrong table, and so would be ignored."""
-    for j, key in enumerate(map(key_of, nodes.table.headers)):
-        for column in OPTIONAL:
-            used = column in nodes.arguments or column in others.arguments
-            if key == key_of(column) and not used and key not in headers.theirs:
-                home = {"production": "sources", "lane": "lanes"}.get(column.split("_")[0])
-                raise InputError(
-                    f"{nodes.table.label}, {nodes.table.title(j)} would be ignored: it belongs in "
-                    f"the table of {home or 'targets'}. Move it, or ignore it with "
-                    f"{headers.options.spell_column(column, None)}."
-                )

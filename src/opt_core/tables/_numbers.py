@@ -25,6 +25,9 @@ PLAIN = (
     | {0x2019: "'", ord("∞"): "inf"}
 )
 CURRENCY = re.compile("[$€£¥￥₹₽₩]")
+FIGURE = re.compile(
+    rf"-?{CURRENCY.pattern}? ?[+-]?\.?\d[\d.,' ]*(?:e[+-]?\d+)?[^\d\s]{{0,6}}", re.I
+)
 
 
 def _misfit(mark: str, group: str) -> re.Pattern[str]:
@@ -59,6 +62,13 @@ def read_numbers(table: Table, places: Iterable[int], options: Options) -> dict[
 
 def looks_numeric(cell: object) -> bool:
     return any(not pattern.search(text_of(cell)) for pattern in MISFIT.values())
+
+
+def is_figure(cell: object) -> bool:
+    """Whether a cell shows a number, be it with a sign of currency, a percent sign or a unit."""
+    if isinstance(cell, Unusable):
+        return not cell.merged
+    return FIGURE.fullmatch(text_of(cell)[:100].translate(PLAIN)) is not None
 
 
 def _split(cells: Cells) -> _Column:
@@ -116,6 +126,7 @@ def _decimal_mark(table: Table, columns: dict[int, _Column], options: Options) -
         return "."
     pointed = _first(columns, EITHER_WAY)
     if misfits["."] and not (pointed and table.point_is_decimal):
+        options.note(f"{table.label}: the decimal mark is a comma")
         return ","
     if pointed and table.point_is_decimal and not misfits["."]:
         return "."
@@ -134,7 +145,8 @@ def _reject_non_numbers(table: Table, columns: dict[int, _Column]) -> None:
     if cell := _first(columns, neither):
         lines = columns[cell[1]].lines.split("\n")
         bad = np.array([neither.match(line) is not None for line in lines])
-        table.reject(bad, cell[1], ", which is not a number")
+        advice = " but a percentage. Give the figure itself." * ("%" in lines[cell[0]])
+        table.reject(bad, cell[1], ", which is not a number" + advice)
 
 
 def _convert(table: Table, j: int, column: _Column, mark: str) -> Floats:

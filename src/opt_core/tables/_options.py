@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import warnings
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 
@@ -25,7 +26,8 @@ COLUMNS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The options of `Problem.from_tables`. `note` is told of all that is assumed or left out."""
+    """The options of `Problem.from_tables`. `note` is told of all that is assumed or left out, and
+    `warn` of what is more likely a mistake."""
 
     columns: Mapping[Hashable, str | None] = field(default_factory=dict)
     cost_per_km: float | None = None
@@ -35,6 +37,7 @@ class Options:
     skip_unknown: bool = False
     command_line: bool = False
     note: Callable[[str], None] = lambda text: None
+    warn: Callable[[str], None] = lambda text: warnings.warn(text, stacklevel=2)
 
     def __post_init__(self) -> None:
         self._check_columns()

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
@@ -28,6 +29,7 @@ class Unusable:
     """A workbook cell that has no value of its own. It is an error only in a column in use."""
 
     reason: str
+    merged: bool = False  # covered by another cell, and so not a value that we failed to read
 
 
 def text_of(cell: object) -> str:
@@ -50,6 +52,13 @@ def quote(cell: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def shown(cell: object) -> str:
+    """What a cell is, for a message."""
+    if isinstance(cell, Unusable):
+        return cell.reason
+    return quote(cell) if text_of(cell) else "empty"
+
+
 def listing(words: Sequence[str], most: int = 5, total: int | None = None) -> str:
     more = (len(words) if total is None else total) - most
     return ", ".join(words[:most]) + (f" and {more:,} more" if more > 0 else "")
@@ -65,6 +74,7 @@ class Table:
     column: Callable[[int], Cells]
     point_is_decimal: bool  # whether 1.234 can be trusted to be less than two
     confirm_text: Callable[[Iterable[str]], None] = lambda names: None
+    column_numbers: Indices | None = None  # from 1, if empty columns were left out
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -74,9 +84,24 @@ class Table:
             return self
         return replace(self, rows=self.rows[keep], column=lambda j: self.column(j)[keep])
 
-    def has_digits(self, j: int) -> bool:
+    def without_repeats_of_header(self) -> Table:
+        repeats = np.ones(len(self), bool)
+        for j, header in enumerate(self.headers):
+            if repeats.any():
+                repeats &= self.column(j) == header
+        return self.take(~repeats)
+
+    def filled(self, j: int) -> Iterator[Any]:
         cells = self.column(j)
-        return any(isinstance(c, Unusable) or re.search(r"\d", text_of(c)) for c in cells)
+        if not isinstance(self.rows, pd.Index):  # pandas' own missing values do not compare
+            cells = cells[cells != ""]
+        return (cell for cell in cells if not is_blank(cell))
+
+    def has_digits(self, j: int) -> bool:
+        return any(isinstance(c, Unusable) or re.search(r"\d", text_of(c)) for c in self.filled(j))
+
+    def number(self, j: int) -> int:
+        return j + 1 if self.column_numbers is None else int(self.column_numbers[j])
 
     def row(self, k: int) -> str:
         if isinstance(self.rows, pd.Index):
@@ -84,16 +109,11 @@ class Table:
         return f"row {self.rows[k]}"
 
     def title(self, j: int) -> str:
-        return f"column {quote(self.headers[j]) if text_of(self.headers[j]) else j + 1}"
+        return f"column {quote(self.headers[j]) if text_of(self.headers[j]) else self.number(j)}"
 
     def describe(self, k: int, j: int) -> str:
         """For example "plants.csv, row 4, column 'cost' is 'n/a'"."""
-        cell = self.column(j)[k]
-        if isinstance(cell, Unusable):
-            what = cell.reason
-        else:
-            what = quote(cell) if text_of(cell) else "empty"
-        return f"{self.label}, {self.row(k)}, {self.title(j)} is {what}"
+        return f"{self.label}, {self.row(k)}, {self.title(j)} is {shown(self.column(j)[k])}"
 
     def fail(self, k: int, j: int, reason: str, others: Iterable[int] = ()) -> NoReturn:
         """Raise for one cell. `reason` continues `describe`; `others` are rows like it."""
@@ -110,69 +130,19 @@ class Table:
             self.fail(first, j, reason, others)
 
 
-@dataclass
-class Grid:
-    """The filled rows of a file or sheet, before its header is known.
-
-    The cells are in one flat list: a million small lists would keep the garbage collector busy.
-    """
+class Grid(ABC):
+    """The filled rows of a file or sheet, before its header is known."""
 
     label: str
-    separator: str | None = None  # of a text file
-    confirm_text: Callable[[Iterable[str]], None] = lambda names: None
-    cells: list[Any] = field(default_factory=list)
-    lengths: list[int] = field(default_factory=list)
-    numbers: list[int] = field(default_factory=list)
+    numbers: Any  # of those rows, as a spreadsheet shows them
 
-    def add(self, number: int, row: Sequence[Any]) -> None:
-        self.cells.extend(row)
-        self.lengths.append(len(row))
-        self.numbers.append(number)
-
+    @abstractmethod
     def head(self) -> list[list[Any]]:
-        ends = np.cumsum([0, *self.lengths[:HEAD_ROWS]])
-        return [self.cells[ends[k] : ends[k + 1]] for k in range(len(ends) - 1)]
+        """The first `HEAD_ROWS` rows."""
 
+    @abstractmethod
     def below(self, top: int) -> Table:
         """The table whose header is filled row `top`, without repeats of that header."""
-        headers = self.head()[top]
-        cells = np.array([*self.cells, ""], dtype=object)
-        lengths = np.array(self.lengths)
-        starts = (np.cumsum(lengths) - lengths)[top + 1 :]
-        lengths = lengths[top + 1 :]
-
-        def column(j: int) -> Cells:
-            return cells[np.where(j < lengths, starts + j, -1)]
-
-        if self.separator is None:
-            headers += [""] * (lengths.max(initial=0) - len(headers))
-        rows, plain = np.array(self.numbers[top + 1 :]), self.separator == ","
-        table = Table(self.label, headers, rows, column, plain, self.confirm_text)
-        if self.separator is not None:
-            self._check_lengths(table, cells, starts, lengths)
-        repeats = np.ones(len(table), bool)
-        for j, header in enumerate(headers):
-            if repeats.any():
-                repeats &= column(j) == header
-        return table.take(~repeats)
-
-    def _check_lengths(self, table: Table, cells: Cells, starts: Indices, lengths: Indices) -> None:
-        """A row of another length than the header may have its values in the wrong columns."""
-        width = len(table.headers)
-        named = max((j + 1 for j, cell in enumerate(table.headers) if cell.strip()), default=0)
-        bad = (lengths < named) | (lengths > width)
-        if len(lengths) and (lengths == width + 1).all():  # a separator may end each row
-            bad = table.column(width) != ""
-        if bad.any():
-            k = int(bad.argmax())
-            shown = quote(str(self.separator).join(cells[starts[k] : starts[k] + lengths[k]]))
-            advice = f"Put quotes around a name or number that holds {self.separator!r}"
-            if lengths[k] < width:
-                advice = "Complete the row, with empty cells if need be, or delete it"
-            raise InputError(
-                f"{self.label}, {table.row(k)} has {lengths[k]} cell{'s' * int(lengths[k] != 1)}, "
-                f"but the header has {width}: {shown}. {advice}."
-            )
 
 
 def frame_table(frame: pd.DataFrame, label: str, *, with_index: bool) -> Table:

@@ -6,9 +6,10 @@ import io
 import math
 import numbers
 import os
+import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -19,9 +20,11 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.utils import get_column_letter
 
 from .. import InputError
-from ._names import CONTROL
+from ._archive import MOST_ROWS, escape
+from ._names import CONTROL, SURROGATE
 
-SHEET_ROWS, CELL_LENGTH = 2**20, 32_767
+CELL_LENGTH = 32_767
+NOT_XML = re.compile("[\ufffe\uffff]")
 FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -37,9 +40,21 @@ def paths_for(names: Iterable[str], path: Path) -> list[Path]:
 def render(tables: Mapping[str, pd.DataFrame], path: Path) -> dict[Path, bytes]:
     """The contents of each file."""
     paths = paths_for(tables, path)
+    for frame in tables.values():
+        for text in filter(SURROGATE.search, _texts(frame)):
+            raise InputError(
+                f"no file can hold the name {text[:60]!r}: it has half of a character (a lone "
+                "surrogate)"
+            )
     if paths == [path]:
         return {path: _workbook(tables)}
     return dict(zip(paths, map(_csv, tables.values()), strict=True))
+
+
+def _texts(frame: pd.DataFrame) -> Iterator[str]:
+    for name in frame:
+        if not pd.api.types.is_numeric_dtype(frame[name]):
+            yield from set(map(str, frame[name]))
 
 
 def _csv(frame: pd.DataFrame) -> bytes:
@@ -74,17 +89,15 @@ def _workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
 
 
 def _check_fits(title: str, frame: pd.DataFrame) -> None:
-    if len(frame) >= SHEET_ROWS:
+    if len(frame) >= MOST_ROWS:
         raise InputError(
             f"{title} has {len(frame):,} rows, more than a sheet holds; write to a folder instead"
         )
-    for name in frame:
-        if not pd.api.types.is_numeric_dtype(frame[name]):
-            for text in map(str, frame[name].unique()):
-                if len(text) > CELL_LENGTH or CONTROL.search(text):
-                    raise InputError(
-                        f"a workbook cannot hold the name {text[:60]!r}; write to a folder instead"
-                    )
+    for text in _texts(frame):
+        if len(escape(text)) > CELL_LENGTH or CONTROL.search(text) or NOT_XML.search(text):
+            raise InputError(
+                f"a workbook cannot hold the name {text[:60]!r}; write to a folder instead"
+            )
 
 
 def _cell(sheet: Any, value: object) -> Any:
@@ -92,7 +105,7 @@ def _cell(sheet: Any, value: object) -> Any:
         return value
     if isinstance(value, numbers.Integral) and abs(int(value)) < 10**15:  # Excel keeps 15 digits
         return value
-    cell = WriteOnlyCell(sheet, str(value))
+    cell = WriteOnlyCell(sheet, escape(str(value)))
     cell.data_type = "s"  # openpyxl takes "=A1" for a formula, and "#N/A" for an error
     cell.number_format = "@"  # and Excel would, once the cell is edited
     return cell

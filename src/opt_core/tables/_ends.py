@@ -1,0 +1,145 @@
+"""Finds the two ends of each lane among the sources and the targets."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import InputError
+from .._lists import Mask
+from ._names import Names, distinct, name_key
+from ._options import Options
+from ._table import Indices, Table, listing, quote, text_of
+from ._totals import TOTAL
+from ._vocabulary import CUES, words_of
+
+AMOUNT_WORDS = CUES["production_max"] | CUES["production_min"] | CUES["demand"]
+SEARCHED = 10**5  # comparisons of unknown names with known ones, in search of a misspelling
+
+
+class Lanes(NamedTuple):
+    """A table of lanes, once read."""
+
+    table: Table
+    arguments: dict[str, Any]  # of Problem
+    listed: tuple[Mask, Mask]  # the sources and the targets that it names
+    sources: Indices  # of each open lane
+    targets: Indices
+
+
+class End(NamedTuple):
+    """The distinct cells that stand for sources, or for targets, and the place of each or -1."""
+
+    names: Names
+    cells: list[Any]
+    places: Indices
+
+    @property
+    def unknown(self) -> list[Any]:
+        return [self.cells[k] for k in np.flatnonzero(self.places < 0)]
+
+
+@dataclass(frozen=True)
+class Ends:
+    sources: Names
+    targets: Names
+    options: Options
+
+    def named(self, cells: Sequence[Any]) -> int:
+        """How many different sources and targets the cells name."""
+        keys = set(map(name_key, cells)) - {""}
+        sources, targets = (n.find(keys, any_case=True) for n in (self.sources, self.targets))
+        return int(((sources >= 0) | (targets >= 0)).sum())
+
+    @staticmethod
+    def of_column(table: Table, j: int, names: Names) -> tuple[End, Indices]:
+        """The cells of column j, and which of them each row has."""
+        codes, cells = distinct(table, j)
+        return End(names, cells, names.find(cells)), codes
+
+    def faults(self, table: Table, end: End) -> Mask:
+        """The cells that stop the reading. Even `skip_unknown` drops no lane over a name's case."""
+        table.confirm_text(map(text_of, end.unknown))
+        bad: Mask = end.places < 0
+        if self.options.skip_unknown:
+            bad[bad] = [not name_key(c) or end.names.twin(c) is not None for c in end.unknown]
+        return bad
+
+    def explain(self, cell: object, end: End, other: End) -> str:
+        """Continues a message about a fault. It offers to skip lanes only if no unknown name, at
+        either end, gives a reason to think that they are wanted."""
+        reason = end.names.why_not(cell)
+        if not name_key(cell) or TOTAL.fullmatch(name_key(cell)):
+            return reason
+        if doubt := self._doubt(cell, end, other):
+            return reason + doubt
+        if self.options.skip_unknown or end.names.nearest(cell) is not None:
+            return reason
+        for one, two in ((end, other), (other, end)):
+            if any(self._doubt(unknown, one, two) for unknown in one.unknown[:10]):
+                return reason
+            if misspelt := _misspelt(one):
+                return f"{reason} Nor is {misspelt[0]} known."
+        skip = self.options.spell("skip_unknown", True)
+        return f"{reason} If such lanes are no part of this plan, use {skip}."
+
+    def _doubt(self, cell: object, end: End, other: End) -> str:
+        key = name_key(cell)
+        if key in other.names.places:
+            return (
+                f" It is a {other.names.noun}, and goods cannot pass through one. Are the ends of "
+                "the lane the wrong way round?"
+            )
+        if key in map(name_key, other.cells):
+            return " It both receives and ships, but goods cannot pass through a place."
+        if AMOUNT_WORDS.intersection(words_of(cell)):
+            return " Amounts belong in the tables of sources and targets."
+        return ""
+
+    def note_skipped(self, table: Table, end: End) -> None:
+        if unknown := end.unknown:
+            shown = listing([quote(cell) for cell in unknown[:3]], 3, len(unknown))
+            text = f"{table.label}: skipped lanes of unknown {end.names.noun}s: {shown}"
+            if misspelt := _misspelt(end):
+                text += f". Check {listing(misspelt, 3)}"
+            self.options.note(text)
+
+    def note_unlisted(self, table: Table, places: Indices, names: Names) -> None:
+        if not len(places):
+            raise InputError(f"{table.label} has no lanes between the sources and the targets")
+        absent = np.flatnonzero(~marked(places, names))
+        if len(absent):
+            shown = listing([quote(names.names[k]) for k in absent[:3]], 3, len(absent))
+            self.options.note(f"{table.label}: {names.noun}s with no lane: {shown}")
+
+    def refuse_rate(self, table: Table) -> None:
+        if self.options.cost_per_km is not None:
+            raise InputError(
+                f"{self.options.spell('cost_per_km')} applies to coordinates or to a column "
+                f"'distance_km', but {table.label} gives the costs themselves"
+            )
+
+
+def _misspelt(end: End) -> list[str]:
+    """For example "'Lyons' (for 'Lyon'?)"."""
+    searched = max(1, SEARCHED // len(end.names))
+    near = [
+        (cell, end.names.nearest(cell) if k < min(searched, 100) else end.names.twin(cell))
+        for k, cell in enumerate(end.unknown)
+    ]
+    return [f"{quote(cell)} (for {quote(name)}?)" for cell, name in near if name is not None]
+
+
+def marked(places: Indices, names: Names) -> Mask:
+    found: Mask = np.bincount(places, minlength=len(names)) > 0
+    return found
+
+
+def repeats(keys: Any, order: Indices) -> Mask:
+    """Which keys equal an earlier one, given their stable order."""
+    again = np.zeros(len(keys), bool)
+    again[order[1:]] = np.diff(keys[order]) == 0
+    return again

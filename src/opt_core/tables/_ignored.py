@@ -1,0 +1,119 @@
+"""Stops at a column that is not used, where leaving it out could change the plan."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+from itertools import islice
+from typing import NoReturn
+
+from .. import InputError
+from ._headers import Headers
+from ._numbers import is_figure
+from ._options import COLUMNS
+from ._table import Table, Unusable, listing, quote, text_of
+from ._vocabulary import MEANINGS, is_fixed_cost, is_no_amount, key_of, likeness, may_be
+
+# Columns whose absence is no error, so that a misspelling would change the plan in silence.
+OPTIONAL = (
+    "production_min",
+    "production_max",
+    "production_cost",
+    "demand_max",
+    "shortage_cost",
+    "lane_min",
+    "lane_max",
+)
+LIMITS = {"sources": "production_max", "lanes": "lane_max"}  # without which there is none
+SAMPLE = 1000  # filled cells that tell whether a column holds numbers
+
+
+def check_ignored(
+    table: Table, found: dict[str, int], headers: Headers, also_absent: Sequence[str] = ()
+) -> None:
+    """Check and report the columns that are not used."""
+    absent = [name for name in COLUMNS[headers.role] if name in OPTIONAL and name not in found]
+    other_side = COLUMNS[{"sources": "targets", "targets": "sources"}.get(headers.role, "lanes")]
+    elsewhere = {*map(key_of, (*other_side, *OPTIONAL, *headers.options.columns))}
+    spare = headers.spare(table, found)
+    suspects = [j for j in spare if key_of(table.headers[j]) not in elsewhere]
+    for j in suspects:
+        _check_header(table, j, [*absent, *also_absent], headers)
+    unnamed = [j for j, header in enumerate(table.headers) if not text_of(header)]
+    unnamed = [j for j in unnamed if j not in found.values() and _holds_amounts(table, j)]
+    for j in unnamed:
+        if isinstance(header := table.headers[j], Unusable) and not header.merged:
+            raise InputError(f"{table.label}, the header of {table.title(j)} is {header.reason}")
+    if (limit := LIMITS.get(headers.role)) in absent:
+        amounts = [j for j in suspects if not is_no_amount(table.headers[j])]
+        for j in (*(j for j in amounts if _holds_amounts(table, j)), *unnamed):
+            fault = f"holds numbers that would be ignored, and with no {limit} there is no limit"
+            _stop(table, j, fault, str(limit), headers)
+    if spare or unnamed:
+        names = [quote(table.headers[j]) for j in spare] + [table.title(j) for j in unnamed]
+        headers.options.note(f"{table.label}: columns not used: {listing(names, 6)}")
+
+
+def _check_header(table: Table, j: int, absent: Sequence[str], headers: Headers) -> None:
+    """Stop at numbers under a header that speaks of a fixed cost, or of a column that is absent."""
+    header = table.headers[j]
+    if is_fixed_cost(header):
+        if any(isinstance(c, Unusable) or re.search("[1-9]", text_of(c)) for c in table.filled(j)):
+            raise InputError(
+                f"{table.label}, {table.title(j)} is a cost that is paid once, but the model has "
+                "only costs for each unit, and does not choose what to open. If it is paid "
+                "whatever the plan, leave it out with "
+                f"{headers.options.spell_column(text_of(header), None)}."
+            )
+        return
+    alike = [name for name in absent if likeness(header, name) >= 0.8]
+    if alike and table.has_digits(j):
+        column = max(alike, key=lambda name: (may_be(header, name), likeness(header, name)))
+        if may_be(header, column):
+            _stop(table, j, f"looks like {column}, but would be ignored", column, headers)
+        _stop(table, j, "would be ignored, though it may bear on the plan", column, headers)
+
+
+def _stop(table: Table, j: int, fault: str, column: str, headers: Headers) -> NoReturn:
+    """Each way on comes with the condition under which it is right."""
+    header, spell = text_of(table.headers[j]), headers.options.spell_column
+    use = f"If it is {MEANINGS[column]}, name it {column}"
+    if not header:
+        advice = f"{use}. If it has no bearing on the plan, delete it."
+    elif may_be(header, column):
+        advice = (
+            f"{use} or use {spell(header, column)}. If not, ignore it with {spell(header, None)}."
+        )
+    else:
+        advice = (
+            f"The table can give {MEANINGS[column]}, but by its header this is something else. "
+            f"Work that figure out from it, or plan without it: {spell(header, None)}."
+        )
+    raise InputError(f"{table.label}, {table.title(j)} {fault}. {advice}")
+
+
+def _holds_amounts(table: Table, j: int) -> bool:
+    """Whether a column is mostly numbers, other than those of the rows or codes such as 00123."""
+    cells = list(islice(table.filled(j), SAMPLE))
+    texts = [text_of(cell) for cell in cells]
+    if not text_of(table.headers[j]) or str(table.headers[j]).startswith("Unnamed: "):
+        # pandas saves its index first, with gaps if rows were filtered out.
+        whole = len(cells) == min(len(table), SAMPLE) and all(map(str.isdecimal, texts))
+        if j == 0 and whole and len(set(texts)) == len(texts):
+            return False
+    if any(re.fullmatch(r"0\d+", text) for text in texts):
+        return False
+    return bool(cells) and 2 * sum(map(is_figure, cells)) >= len(cells)
+
+
+def check_placement(table: Table, used: Collection[str], headers: Headers) -> None:
+    """Stop at a bound or cost that is in the wrong table. `used` are those that were read."""
+    for j, key in enumerate(map(key_of, table.headers)):
+        for column in OPTIONAL:
+            if key == key_of(column) and column not in used and key not in headers.theirs:
+                home = {"production": "sources", "lane": "lanes"}.get(column.split("_")[0])
+                raise InputError(
+                    f"{table.label}, {table.title(j)} would be ignored: it belongs in the table "
+                    f"of {home or 'targets'}. Move it, or plan without it: "
+                    f"{headers.options.spell_column(column, None)}."
+                )

@@ -1,0 +1,91 @@
+"""Stops at a row of totals among the sources or the targets, wherever it stands."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._lists import Floats, Mask
+from ._options import Options
+
+if TYPE_CHECKING:
+    from ._nodes import Nodes
+
+TOTAL = re.compile(
+    r"\b(?:(?:grand |sub ?-?)?total(?:s|e|es|en|t)?(?: g[eé]n[eé]ral)?|totaal|sum|suma|somme"
+    r"|(?:gesamt|zwischen)?summe|(?:ins)?gesamt|gesamtergebnis|razem|итого|всего)\b:?"
+    r"|合计|总计|小计|合計|總計|総計|小計|합계",
+    re.I,
+)
+# Words that mark a total only if its figures agree.
+WHOLE = re.compile(
+    r"\b(?:all|alle|overall|combined|aggregate|ensemble|tous|todos|ergebnis|toplam|celkem|ogółem"
+    r"|összesen|yhteensä)\b|total|gesamt|summe|全国|Σ|∑",
+    re.I,
+)
+AMOUNTS = ("production_min", "production_max", "demand", "demand_max")
+CLOSE = 1e-4  # a sum of some rows, which could agree by chance
+ROUNDED = 1e-2  # the sum of all other rows, each of which may have been rounded
+
+
+def check_totals(nodes: Nodes, listed: Mask, options: Options) -> None:
+    """`listed` marks those that the table of lanes names. A totals row is known by any two of: a
+    word such as "total", figures that add up, and having no lanes. "Total Normandy" is a refinery.
+    """
+    names = [name.replace("_", " ") for name in nodes.names.places]
+    worded = np.array([bool(TOTAL.search(name) or WHOLE.search(name)) for name in names])
+    # A source without lanes ships nothing, so it cannot change the plan.
+    unserved = ~listed & (nodes.arguments.get("demand", 0) > 0)
+    for column in (column for column in AMOUNTS if column in nodes.arguments):
+        values = np.nan_to_num(nodes.arguments[column], posinf=0)  # as a sheet sums empty cells
+        if len(values) < 3:
+            break
+        others = values.sum() - values
+        several = np.count_nonzero(values) > 2
+        for parts in (values, np.where(worded, 0, values)):
+            _reject(nodes, worded & _sums_a_run(values, parts), "it adds up the rows beside it")
+        whole = several & (values > 0) & np.isclose(others, values, ROUNDED, 0)
+        _reject(nodes, worded & whole, "it adds up the other rows")
+        whole &= np.isclose(others, values, CLOSE, 0)
+        sums = unserved & (whole | _sums_a_block(values, listed))
+        if sums[unserved].all():
+            _reject(nodes, sums, "it adds up other rows, and has no lane")
+        if whole.any() and np.count_nonzero(values) > 3:
+            options.note(
+                f"{nodes.table.describe(int(whole.argmax()), nodes.name_column)}, whose {column} "
+                f"is the sum of all the others. It is read as a {nodes.names.noun}, not a total."
+            )
+    _reject(nodes, unserved & np.array([bool(TOTAL.search(n)) for n in names]), "it has no lane")
+
+
+def _reject(nodes: Nodes, totals: Mask, reason: str) -> None:
+    advice = f"Delete it. If it is a {nodes.names.noun}, "
+    advice += "list a lane for it." if reason.endswith("no lane") else "rename it."
+    nodes.table.reject(totals, nodes.name_column, f", a totals row: {reason}. {advice}")
+
+
+def _sums_a_run(values: Floats, parts: Floats) -> Mask:
+    """Which values are the sum of two or more `parts` that stand right above or below them."""
+    found = np.zeros(len(values), bool)
+    for way in (slice(None), slice(None, None, -1)):
+        before = np.concatenate([[0], np.cumsum(parts[way])])
+        counts = np.concatenate([[0], np.cumsum(parts[way] > 0)])
+        wanted, margin = before[:-1] - values[way], CLOSE * values[way]
+        start = np.searchsorted(before, wanted - margin)
+        found[way] |= (before[start] <= wanted + margin) & (counts[:-1] - counts[start] >= 2)
+    return found & (values > 0)
+
+
+def _sums_a_block(values: Floats, listed: Mask) -> Mask:
+    """Which of the rows that are not `listed` add up all that are, or all as far as the next row
+    of their own kind, above or below."""
+    block = np.cumsum(~listed)  # that of the rows below an unlisted one
+    size = block[-1] + 1
+    sums = np.bincount(block[listed], values[listed], size).astype(float)
+    sums[np.bincount(block[listed], minlength=size) < 2] = np.nan
+    everything = values[listed].sum() if listed.sum() > 1 else np.nan
+    totals = sums[block], sums[block - 1], everything
+    found: Mask = np.any([np.isclose(values, total, CLOSE, 0) for total in totals], axis=0)
+    return found
