@@ -63,6 +63,9 @@ jobs:
         with:
           name: dist-sdist
           path: dist
+      - name: zstd, to unpack libomp
+        if: runner.os == 'macOS'
+        run: command -v zstd || brew install zstd
       - run: python -m pip install "cibuildwheel>=4,<5"
       - name: Build from the sdist, repair and test
         run: python -m cibuildwheel --output-dir wheelhouse dist/*.tar.gz
