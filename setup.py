@@ -4,6 +4,8 @@ docs/platforms.md lists the OPT_CORE_ switches.
 """
 
 import os
+import re
+import shlex
 import sys
 import sysconfig
 import tempfile
@@ -20,7 +22,24 @@ SIMD = PACKAGE / "_simd"
 # Free-threaded Pythons do not load modules built for this stable ABI.
 ABI3 = os.environ.get("OPT_CORE_ABI3") == "1" and not sysconfig.get_config_var("Py_GIL_DISABLED")
 
-OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
+# A loop of each kind that the core has, since a compiler may call more than an older runtime holds:
+# from LLVM 19 on, a dynamic loop ends with __kmpc_dispatch_deinit. The probe is linked as a
+# program, for which a missing symbol is an error. A module would link, and then fail at import.
+OPENMP_PROBE = """
+#include <omp.h>
+volatile int owner[64];
+int main(void) {
+    int i;
+    #pragma omp parallel num_threads(omp_get_max_threads())
+    {
+        #pragma omp for schedule(dynamic)
+        for (i = 0; i < 64; i++) owner[i] = omp_get_thread_num();
+        #pragma omp for schedule(static)
+        for (i = 0; i < 64; i++) owner[i] = omp_get_thread_num();
+    }
+    return 0;
+}
+"""
 
 
 class BuildCore(build_ext):
@@ -62,12 +81,16 @@ class BuildCore(build_ext):
             if self.builds(OPENMP_PROBE, compile_flags, link_flags):
                 return compile_flags, link_flags
         if wanted == "1":
-            raise CompileError("OPT_CORE_OPENMP=1, but this compiler cannot build with OpenMP")
-        self.warn("no OpenMP found: opt-core will run on one thread")
+            raise CompileError(
+                "OPT_CORE_OPENMP=1, but this compiler has no OpenMP, or a runtime too old for it"
+            )
+        self.warn("no working OpenMP found: opt-core will run on one thread")
         return [], []
 
     def builds(self, program: str, compile_flags: list[str], link_flags: list[str]) -> bool:
-        link_flags = link_flags + os.environ.get("LDFLAGS", "").split()
+        # On macOS, "-undefined dynamic_lookup" would let even a program link with symbols missing.
+        given = re.sub(r"\bdynamic_lookup\b", "error", os.environ.get("LDFLAGS", ""))
+        link_flags = link_flags + shlex.split(given)
         with tempfile.TemporaryDirectory() as folder:
             source = Path(folder, "probe.c")
             source.write_text(program)
@@ -86,7 +109,7 @@ class BuildCore(build_ext):
 def extension(source: Path) -> Extension:
     vector_code = sorted(SIMD.glob("*.c")) if source.stem == "_cpu" else []
     return Extension(
-        f"opt_core.{source.stem}",
+        ".".join(source.relative_to(PACKAGE.parent).with_suffix("").parts),
         [path.as_posix() for path in [source, *vector_code]],
         include_dirs=[SIMD.as_posix()],
         depends=[path.as_posix() for path in sorted(SIMD.glob("*.h"))],
@@ -99,7 +122,7 @@ setup(
     cmdclass={"build_ext": BuildCore},
     options={"bdist_wheel": {"py_limited_api": "cp311"}} if ABI3 else {},
     ext_modules=cythonize(
-        [extension(source) for source in sorted(PACKAGE.glob("*.pyx"))],
+        [extension(source) for source in sorted(PACKAGE.rglob("*.pyx"))],
         build_dir="build/cython",
         include_path=["src"],
         compiler_directives={
