@@ -90,6 +90,7 @@ def test_a_total_in_any_position(solve, place, row):
         "Paris,30\nNice,10\nMetz,50\nTotal north,80",
         "Paris,30\nMetz,50\nNorth,80\nNice,10",
         "Paris,30\nMetz,50\nNice,10\nSubtotal south,10",
+        "Paris,30\nMetz,50\nNice,10\nBrest,5\nFrance,95",
     ],
 )
 def test_a_subtotal(solve, rows):
@@ -126,6 +127,8 @@ PAIR = {"sources": "name,production_max\nA,10\nB,0\n", "targets": "name,demand\n
     [
         *((corner, 10) for corner in ["", "cost", "From \\ To", "from/to", "From → To", "source"]),
         *((corner, 10) for corner in ["From ↓ To →", "To → / From ↓", "coût de transport"]),
+        *((corner, 10) for corner in ["Cost to customer (EUR/t)", "Market price", "from_id"]),
+        *((corner, 70) for corner in ["Receiving plant \\ Sending plant", "to_city"]),
         *((corner, 70) for corner in ["To \\ From", "TO/FROM", "Destination \\ Origin", "To"]),
         *((corner, 70) for corner in ["From → / To ↓", "↓ to → from", "nach\\von", "target"]),
         *((corner, 70) for corner in ["columns: from; rows: to", "to_from", "Ship to", "Customer"]),
@@ -139,13 +142,19 @@ def test_the_corner_gives_the_direction(solve, corner, cost):
 
 @pytest.mark.parametrize(
     "lanes",
-    [",From,\n,A,B\nA,0,1\nB,7,0", ",,A,B\nTo,A,0,1\n,B,7,0", ",,Origin,\n,,A,B\nTo,A,0,1\n,B,7,0"],
+    [
+        "source,A,B\ntarget,,\nA,0,1\nB,7,0",
+        "Rows are destinations\n,A,B\nA,0,1\nB,7,0",
+        ",From,\n,A,B\nA,0,1\nB,7,0",
+        ",,A,B\nTo,A,0,1\n,B,7,0",
+        ",,Origin,\n,,A,B\nTo,A,0,1\n,B,7,0",
+    ],
 )
 def test_labels_beside_a_matrix_give_the_direction(solve, lanes):
     assert solve(**PAIR, lanes=lanes)["cost"] == 70
 
 
-@pytest.mark.parametrize("top", ['"Distance from"', '"From\nTo"', ",From,\nFrom \\ To"])
+@pytest.mark.parametrize("top", ['"Distance from"', "X \\ Y", '"From\nTo"', ",From,\nFrom \\ To"])
 def test_an_unclear_direction_stops_unless_it_is_no_matter(solve, top):
     assert "either way round" in solve(**PAIR, lanes=f"{top},A,B\nA,0,1\nB,7,0")["message"]
     assert solve(**PAIR, lanes=f"{top},A,B\nA,0,7\nB,7,0")["cost"] == 70
@@ -184,7 +193,7 @@ def workbook(**sheets):
         LANES,
         "Tariff 2026\n\n" + LANES.replace("source,target,cost", "Werk,Kunde,Fracht"),
         LANES.replace("Ly", "ly").replace("Li", "LI").partition("\n")[2],
-        "From,To,EUR\n1,2,3",
+        "source,target\nLyon,Paris",
         MATRIX,
         ",Lyon,Lille\nParis,4,5\nMetz,6,3\nNice,9,8",
     ],
@@ -200,7 +209,7 @@ def test_a_sheet_that_looks_like_lanes(solve, text):
 
 def test_other_sheets_are_only_noted(solve):
     fields = solve(
-        inputs=workbook(staff="plant,staff\nLyon,20\nLille,30", about="From the planners")
+        inputs=workbook(staff="plant,staff\nLyon,20\nLille,30", about="From,To,Rate\nUSD,EUR,1")
     )
     assert noted(fields, "sheets not used: 'Sheet', 'staff', 'about'")
     assert solve(inputs=workbook(lanes=LANES, km=MATRIX, old=LANES))["cost"] == 520
@@ -211,13 +220,20 @@ def test_lanes_on_two_sheets(solve):
     message = solve(inputs=workbook(lanes=first, rail=f"source,target,cost\n{second}"))["message"]
     assert "sheet 'rail' looks like lanes, and has one from 'Lille' to 'Metz'" in message
     limits = "source,target,lane_max\nLille,Metz,5"
-    assert "and has lane_max" in solve(inputs=workbook(lanes=LANES, limits=limits))["message"]
+    for sheets in ({"more": limits.replace("lane_max", "capacity")}, {"lane_max": MATRIX}):
+        assert "and has lane_max" in solve(inputs=workbook(lanes=LANES, **sheets))["message"]
+    top, lyon, lille = MATRIX.splitlines()
+    halves = workbook(lanes=f"{top}\n{lyon}", north=f"{top}\n{lille}")
+    assert "has one from 'Lille' to 'Paris'" in solve(inputs=halves)["message"]
 
 
 # Columns that are not used
 
 
-@pytest.mark.parametrize("header", ["Output", "Kapazität", "tonnes per day", "MW", "产能"])
+@pytest.mark.parametrize(
+    "header",
+    ["Output", "Kapazität", "tonnes per day", "MW", "产能", "Tonnes a year", "No. of pallets"],
+)
 def test_the_only_column_that_could_be_a_limit(solve, header):
     sources = SOURCES.replace("production_max", header)
     hint = re.search(r"or use (--column \".*?\")", solve(sources=sources)["message"])[1]
@@ -231,6 +247,8 @@ def test_the_only_column_that_could_be_a_limit(solve, header):
         ("sources", SOURCES.replace("production_max", ""), "column 2"),
         ("sources", "name,size\nLyon,60 t\nLille,40 t", "column 'size'"),
         ("lanes", with_column(LANES, "Tonnage", 20), "column 'Tonnage'"),
+        ("lanes", with_column(LANES, "Tonnes", "-", "-", 5), "column 'Tonnes'"),
+        ("sources", ",name\n60,Lyon\n40,Lille", "column 1"),
     ],
 )
 def test_other_numbers_in_a_table_without_a_limit(solve, role, table, column):
@@ -264,13 +282,16 @@ def test_a_header_in_percent(solve):
         ),
         *(
             ("sources", "production_cost", h)
-            for h in ["Holding cost", "Sales price", "Cost per day"]
+            for h in ["Holding cost", "Sales price", "Cost per day", "Site cost"]
         ),
         *(("sources", "production_max", h) for h in ["Max age", "Capacity used", "Max cost"]),
-        *(("targets", "demand", h) for h in ["Max demand", "Demand %", "Unmet demand"]),
+        *(
+            ("targets", "demand", h)
+            for h in ["Max demand", "Demand %", "Unmet demand", "Demand met"]
+        ),
         *(
             ("lanes", "cost", h)
-            for h in ["Fixed cost", "Cost per km", "Cost per truck", "Fill rate"]
+            for h in ["Fixed cost", "Cost per km", "Cost per lane", "Fill rate"]
         ),
     ],
 )
@@ -326,6 +347,11 @@ def test_skipping_is_not_offered_for_lanes_that_are_wanted(solve, lanes, reason)
     message = solve(lanes=lanes)["message"]
     assert reason in message
     assert "--skip-unknown" not in message
+
+
+def test_skipping_drops_no_limits(solve):
+    tables = {"sources": "name\nLyon\nLille", "lanes": with_column(MATRIX, "Supply", 60, 40)}
+    assert "Amounts belong in the tables" in solve("--skip-unknown", **tables)["message"]
 
 
 def test_skipping_is_offered_for_a_stranger(solve):

@@ -154,7 +154,11 @@ def test_a_formula_whose_writer_gave_its_value(tmp_path):
 def test_a_computed_zero(book, save):
     book["sources"]["B3"] = "=2-2"
     empty = b"<v></v>" if openpyxl.LXML else b"<v />"
-    assert_same(read(save(empty, b"<v>0</v>", b'fullCalcOnLoad="1"', b"")))
+    computed = empty, b"<v>0</v>", b'fullCalcOnLoad="1"', b""
+    assert_same(read(save(*computed)))
+    by_libreoffice = b"<workbookPr", b'<fileVersion appName="Calc"/><workbookPr'
+    with pytest.warns(UserWarning, match="sheet 'sources': every formula gives 0"):
+        assert_same(read(save(*computed, *by_libreoffice)))
 
 
 @pytest.mark.parametrize(

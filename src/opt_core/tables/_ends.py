@@ -13,10 +13,10 @@ from .._lists import Mask
 from ._names import Names, distinct, name_key
 from ._options import Options
 from ._table import Indices, Table, listing, quote, text_of
-from ._totals import TOTAL
+from ._totals import is_margin
 from ._vocabulary import CUES, words_of
 
-AMOUNT_WORDS = CUES["production_max"] | CUES["production_min"] | CUES["demand"]
+AMOUNT_WORDS = CUES["production_max"] | CUES["production_min"] | CUES["demand"] | {"production"}
 SEARCHED = 10**5  # comparisons of unknown names with known ones, in search of a misspelling
 
 
@@ -26,7 +26,7 @@ class Lanes(NamedTuple):
     table: Table
     arguments: dict[str, Any]  # of Problem
     listed: tuple[Mask, Mask]  # the sources and the targets that it names
-    sources: Indices  # of each open lane
+    sources: Indices  # of each lane
     targets: Indices
 
 
@@ -47,6 +47,7 @@ class Ends:
     sources: Names
     targets: Names
     options: Options
+    limited: bool  # whether the sources have a production_max
 
     def named(self, cells: Sequence[Any]) -> int:
         """How many different sources and targets the cells name."""
@@ -68,11 +69,15 @@ class Ends:
             bad[bad] = [not name_key(c) or end.names.twin(c) is not None for c in end.unknown]
         return bad
 
+    def could_be_limit(self, cell: object) -> bool:
+        """Whether a line of a matrix may hold the limits that the sources lack."""
+        return not self.limited and bool(AMOUNT_WORDS.intersection(words_of(cell)))
+
     def explain(self, cell: object, end: End, other: End) -> str:
         """Continues a message about a fault. It offers to skip lanes only if no unknown name, at
         either end, gives a reason to think that they are wanted."""
         reason = end.names.why_not(cell)
-        if not name_key(cell) or TOTAL.fullmatch(name_key(cell)):
+        if not name_key(cell) or is_margin(name_key(cell)):
             return reason
         if doubt := self._doubt(cell, end, other):
             return reason + doubt
@@ -84,6 +89,8 @@ class Ends:
             if misspelt := _misspelt(one):
                 return f"{reason} Nor is {misspelt[0]} known."
         skip = self.options.spell("skip_unknown", True)
+        if not self.limited:
+            reason += " If it gives limits on production, move those to the table of sources."
         return f"{reason} If such lanes are no part of this plan, use {skip}."
 
     def _doubt(self, cell: object, end: End, other: End) -> str:

@@ -53,7 +53,12 @@ class Files:
     def grid(self, path: Any, role: str, score: Score) -> Grid:
         content = self.load(path, role)
         if isinstance(content, Workbook):
-            grid = content.sheet_for(role)
+            grid: Grid
+            grid = sheet = content.sheet_for(role)
+            for text in sheet.notes:
+                self.options.note(text)
+            for text in sheet.warnings:
+                self.options.warn(text)
         else:
             grid = read_text(content, os.fspath(path), self.options, score)
         if not len(grid.numbers):

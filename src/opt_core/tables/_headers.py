@@ -8,7 +8,7 @@ from typing import Any
 from .. import InputError
 from ._options import COLUMNS, Options
 from ._table import Grid, Table, listing, quote, text_of
-from ._vocabulary import is_percentage, key_of, likeness, may_be
+from ._vocabulary import MEANINGS, is_percentage, key_of, likeness, may_be
 
 
 class Headers:
@@ -28,7 +28,7 @@ class Headers:
         """Where each column is. One that the user has mapped displaces one of our name."""
         named: dict[str, list[int]] = {}
         mapped: dict[str, list[int]] = {}
-        for j, key in enumerate(map(key_of, row)):
+        for j, key in ((j, key_of(cell)) for j, cell in enumerate(row) if text_of(cell)):
             if key in self.theirs:
                 if column := self.theirs[key][1]:
                     mapped.setdefault(column, []).append(j)
@@ -93,10 +93,11 @@ class Headers:
         best = max(merits, key=merits.__getitem__, default=None)
         likely = best is not None and merits[best] >= (1, 0.8)
         guess = text_of(table.headers[best]) if best is not None and likely else "YOUR HEADER"
+        which = f"the one that is {MEANINGS[column]}" if column in MEANINGS else "one"
         headers = [quote(header) for header in table.headers if text_of(header)]
         raise InputError(
             f"{table.label} has no column {column!r}{why}. Its headers are {listing(headers, 15)}. "
-            f"Rename one, or map it: {self.options.spell_column(guess, column)}."
+            f"Rename {which}, or map it: {self.options.spell_column(guess, column)}."
         )
 
     def mapped(self, header: object) -> str | None:

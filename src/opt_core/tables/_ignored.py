@@ -40,13 +40,14 @@ def check_ignored(
     for j in suspects:
         _check_header(table, j, [*absent, *also_absent], headers)
     unnamed = [j for j, header in enumerate(table.headers) if not text_of(header)]
-    unnamed = [j for j in unnamed if j not in found.values() and _holds_amounts(table, j)]
+    unnamed = [j for j in unnamed if j not in found.values() and _holds_numbers(table, j)]
     for j in unnamed:
         if isinstance(header := table.headers[j], Unusable) and not header.merged:
             raise InputError(f"{table.label}, the header of {table.title(j)} is {header.reason}")
     if (limit := LIMITS.get(headers.role)) in absent:
         amounts = [j for j in suspects if not is_no_amount(table.headers[j])]
-        for j in (*(j for j in amounts if _holds_amounts(table, j)), *unnamed):
+        amounts = [j for j in amounts if _holds_numbers(table, j)]
+        for j in (j for j in (*amounts, *unnamed) if not _numbers_rows(table, j)):
             fault = f"holds numbers that would be ignored, and with no {limit} there is no limit"
             _stop(table, j, fault, str(limit), headers)
     if spare or unnamed:
@@ -66,8 +67,7 @@ def _check_header(table: Table, j: int, absent: Sequence[str], headers: Headers)
                 f"{headers.options.spell_column(text_of(header), None)}."
             )
         return
-    alike = [name for name in absent if likeness(header, name) >= 0.8]
-    if alike and table.has_digits(j):
+    if table.has_digits(j) and (alike := [k for k in absent if likeness(header, k) >= 0.8]):
         column = max(alike, key=lambda name: (may_be(header, name), likeness(header, name)))
         if may_be(header, column):
             _stop(table, j, f"looks like {column}, but would be ignored", column, headers)
@@ -92,18 +92,28 @@ def _stop(table: Table, j: int, fault: str, column: str, headers: Headers) -> No
     raise InputError(f"{table.label}, {table.title(j)} {fault}. {advice}")
 
 
-def _holds_amounts(table: Table, j: int) -> bool:
-    """Whether a column is mostly numbers, other than those of the rows or codes such as 00123."""
+def _holds_numbers(table: Table, j: int) -> bool:
+    """Whether a column holds numbers that are no codes such as 00123, and little else."""
     cells = list(islice(table.filled(j), SAMPLE))
-    texts = [text_of(cell) for cell in cells]
-    if not text_of(table.headers[j]) or str(table.headers[j]).startswith("Unnamed: "):
-        # pandas saves its index first, with gaps if rows were filtered out.
-        whole = len(cells) == min(len(table), SAMPLE) and all(map(str.isdecimal, texts))
-        if j == 0 and whole and len(set(texts)) == len(texts):
-            return False
-    if any(re.fullmatch(r"0\d+", text) for text in texts):
+    if any(re.fullmatch(r"0\d+", text_of(cell)) for cell in cells):
         return False
-    return bool(cells) and 2 * sum(map(is_figure, cells)) >= len(cells)
+    others = [text_of(cell) for cell in cells if not is_figure(cell)]
+    # A word such as "unlimited" may stand for most of them.
+    return len(others) < len(cells) and (2 * len(others) <= len(cells) or len(set(others)) <= 2)
+
+
+def _numbers_rows(table: Table, j: int) -> bool:
+    """Whether a column is the index that pandas saves: from 0 again where frames were joined, and
+    with gaps where rows were filtered out."""
+    if text_of(table.headers[j]) and not text_of(table.headers[j]).startswith("Unnamed: "):
+        return False
+    texts = [text_of(cell)[:20] for cell in table.filled(j)]
+    if len(texts) < len(table) or not all(map(str.isdecimal, texts)):
+        return False
+    numbers = [int(text) for text in texts]
+    distinct = j == 0 and len(set(numbers)) == len(numbers)
+    small = max(numbers, default=0) <= len(numbers)
+    return small or (distinct and (numbers == sorted(numbers) or len(numbers) > 10))
 
 
 def check_placement(table: Table, used: Collection[str], headers: Headers) -> None:

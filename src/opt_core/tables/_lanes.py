@@ -34,8 +34,7 @@ class LaneReader:
             return self._long(headers.table_in(grid))
         top, side = edges
         headers.note_title(grid, top)
-        above = head[top - 1][side + 1 :] if top else []
-        return read_matrix(grid.below(top), side, above, ends, headers)
+        return read_matrix(grid.below(top), side, head[:top], ends, headers)
 
     def _from_frame(self, frame: pd.DataFrame) -> Lanes:
         columns, named = frame.columns.tolist(), self.ends.named
@@ -47,7 +46,7 @@ class LaneReader:
             frame = frame.set_axis(frame.index.to_flat_index())
         indexed = not isinstance(frame.index, pd.RangeIndex) or named(columns[:1]) > 0
         table = frame_table(frame, "lanes", with_index=indexed)
-        return read_matrix(table, 0, [frame.columns.name], self.ends, self.headers)
+        return read_matrix(table, 0, [["", frame.columns.name]], self.ends, self.headers)
 
     def _long(self, table: Table) -> Lanes:
         sources, targets = self.ends.sources, self.ends.targets
@@ -78,8 +77,7 @@ class LaneReader:
             name: sp.csr_array((data[order], columns[order], indptr), shape)
             for name, data in values.items()
         }
-        is_open = np.isfinite(values["cost"])
-        return Lanes(table, arguments, listed, rows[is_open], columns[is_open])
+        return Lanes(table, arguments, listed, rows, columns)
 
     def _require_end(self, table: Table, found: dict[str, int], names: Names, others: Names) -> int:
         def fit(j: int) -> float:

@@ -12,13 +12,14 @@ import numpy as np
 from .. import InputError
 from .._lists import Floats
 from .._machine import require_memory
-from ._direction import Rows, rows_of
+from ._direction import Rows, end_of, rows_of
 from ._ends import End, Ends, Lanes, marked, repeats
 from ._headers import Headers
 from ._names import Names, blank_rows
 from ._numbers import looks_numeric, read_numbers
 from ._table import Table, is_blank, listing, quote, shown, text_of
 from ._values import check_range
+from ._vocabulary import is_percentage, words_of
 
 
 def find_edges(head: list[list[Any]], ends: Ends) -> tuple[int, int] | None:
@@ -37,18 +38,27 @@ def _words(cells: Sequence[Any]) -> list[Any]:
     return [cell for cell in cells if cell != "" and not looks_numeric(cell)]
 
 
-def read_matrix(table: Table, side: int, above: list[Any], ends: Ends, headers: Headers) -> Lanes:
-    """`side` is the column of names, and `above` the labels that stand over the others."""
+def read_matrix(
+    table: Table, side: int, titles: list[list[Any]], ends: Ends, headers: Headers
+) -> Lanes:
+    """`side` is the column of names, and `titles` the rows above the header."""
     ends.refuse_rate(table)
+    _check_contents(table, side, ends)
     kept = [j for j, h in enumerate(table.headers) if j != side and not headers.is_ignored(h)]
     used = [j for j in kept if ends.named([table.headers[j]]) or table.has_digits(j)]
     remarks = sorted(set(kept).difference(used))
-    if titles := [quote(table.headers[j]) for j in remarks if text_of(table.headers[j])]:
-        ends.options.note(f"{table.label}: columns not used: {listing(titles, 6)}")
-    margin = [cell for j in remarks if j < side for cell in (table.headers[j], *table.column(j))]
-    said = rows_of(table.headers[side], margin, above, headers.mapped)
+    if names := [quote(table.headers[j]) for j in remarks if text_of(table.headers[j])]:
+        ends.options.note(f"{table.label}: columns not used: {listing(names, 6)}")
+    table, corner = table.take(~blank_rows(table, [side, *used])), table.headers[side]
+    beside = [cell for j in remarks if j < side for cell in (table.headers[j], *table.filled(j))]
+    above = titles[-1][side + 1 :] if titles else []
+    if _names_its_rows(table, side, used, ends):
+        corner, beside, above = "", [*beside, table.column(side)[0]], [*above, corner]
+        table = table.take(np.arange(len(table)) > 0)
+    words = [cell for row in titles for cell in row if isinstance(cell, str) and cell]
+    said = rows_of(corner, beside, above, words, headers.mapped)
 
-    matrix = _Matrix(table.take(~blank_rows(table, [side, *used])), side, used, ends)
+    matrix = _Matrix(table, side, used, ends)
     turned = matrix.is_turned(said)
     cost, listed = matrix.read(turned)
     if said is Rows.UNCLEAR and matrix.fits(True) == matrix.fits(False):
@@ -65,6 +75,26 @@ def read_matrix(table: Table, side: int, above: list[Any], ends: Ends, headers: 
     ends.note_unlisted(table, sources, ends.sources)
     ends.note_unlisted(table, targets, ends.targets)
     return Lanes(table, {"cost": cost}, listed, sources, targets)
+
+
+def _names_its_rows(table: Table, side: int, used: list[int], ends: Ends) -> bool:
+    """pandas may write the name of the columns in the corner, and that of the rows below it."""
+    if not len(table) or not end_of(label := table.column(side)[0]) or ends.named([label]):
+        return False
+    return all(is_blank(table.column(j)[0]) for j in used)
+
+
+def _check_contents(table: Table, side: int, ends: Ends) -> None:
+    """The corner may say that the numbers are no costs."""
+    corner = table.headers[side]
+    if is_percentage(corner):
+        raise InputError(
+            f"{table.label} is in percent, by its corner {quote(corner)}: it must hold costs"
+        )
+    if {"distance", "km", "miles"}.intersection(words_of(corner)):
+        ends.options.note(
+            f"{table.label}: the matrix of {quote(corner)} is read as costs for a unit"
+        )
 
 
 @dataclass
@@ -141,7 +171,7 @@ class _Matrix:
             self.used, top.cells, top.places.tolist(), faults, strict=True
         ):
             where = f"{table.label}, the header of column {table.number(j)} is {shown(label)}"
-            if bad:
+            if bad or (place < 0 and self.ends.could_be_limit(label)):
                 raise InputError(where + self.ends.explain(label, top, side))
             if place >= 0 and columns.setdefault(place, j) != j:
                 raise InputError(f"{where}, which repeats column {table.number(columns[place])}")

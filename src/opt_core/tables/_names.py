@@ -15,10 +15,11 @@ import pandas as pd
 
 from .._lists import Mask
 from ._table import Indices, Table, Unusable, is_blank, quote, text_of
-from ._totals import TOTAL
+from ._totals import is_margin
 
 CONTROL = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\x7f]")
 SURROGATE = re.compile("[\ud800-\udfff]")
+STROKED = str.maketrans("ıłøđħ", "ilodh")  # letters that Unicode does not take apart
 INVISIBLE = dict.fromkeys([0x200B, 0xFEFF])
 
 
@@ -36,6 +37,7 @@ def _bare(key: str) -> str:
     zeros before a number and ".0" after it."""
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", key).casefold())
     text = re.sub(r"(?<![\d.])0+(?=\d)|(?<=\d)\.0+$", "", text)
+    text = text.translate(STROKED)
     spaced = "".join(" " if unicodedata.category(c)[0] in "PZC" else c for c in text)
     return re.sub(r"(?<!\d) +| +(?!\d)", "", spaced) or key  # 1-12 is not 11-2
 
@@ -133,6 +135,8 @@ class Names:
         """The name that the cell may mean, such as Lyon for Lyons."""
         if (twin := self.twin(cell)) is not None:
             return twin
+        if (twin := self.twin(name_key(cell).partition("(")[0])) is not None:
+            return twin
         near = difflib.get_close_matches(_bare(name_key(cell))[:200], self.bare, 1)
         return self.bare[near[0]] if near else None
 
@@ -141,7 +145,7 @@ class Names:
         key = name_key(cell)
         if not key or isinstance(cell, Unusable):
             return f", but it must name a {self.noun}."
-        if TOTAL.fullmatch(key):
+        if is_margin(key):
             return ", which starts a line of totals. Delete it."
         near = self.nearest(cell)
         hint = "" if near is None else f" Did you mean {quote(near)}?"

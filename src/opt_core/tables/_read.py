@@ -59,7 +59,7 @@ def read_tables(
             )
         arguments["shortage_cost"] = options.shortage_cost
 
-    ends = Ends(supply.names, demand.names, options)
+    ends = Ends(supply.names, demand.names, options, "production_max" in arguments)
     given = None if lanes is None else LaneReader(headers["lanes"], ends).read(lanes, files)
     for book in files.workbooks():
         check_unused(book, ends, headers["lanes"], given, whole=whole)

@@ -32,6 +32,8 @@ class SheetGrid(Grid):
         covers: list[Cover],
     ) -> None:
         self.label, self.covers = label, covers
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
         self.numbers, row = np.unique(np.array(rows, np.intp), return_inverse=True)
         self.column_numbers, column = np.unique(np.array(columns, np.intp), return_inverse=True)
         order = np.lexsort((row, column))
@@ -45,11 +47,24 @@ class SheetGrid(Grid):
 
     def head(self) -> list[list[Any]]:
         if self._head is None:
-            height, width = min(len(self.numbers), HEAD_ROWS), len(self.column_numbers)
-            self._head = np.array([self._column(j, height) for j in range(width)]).T.tolist()
+            self._head = self._rectangle(HEAD_ROWS, len(self.column_numbers))
         return self._head
 
+    def corner(self, size: int) -> list[list[Any]]:
+        """The first rows and columns, without rows that are empty there."""
+        return [row for row in self._rectangle(size, size) if any(cell != "" for cell in row)]
+
+    def _rectangle(self, height: int, width: int) -> list[list[Any]]:
+        height, width = min(height, len(self.numbers)), min(width, len(self.column_numbers))
+        rows: list[list[Any]] = np.array([self._column(j, height) for j in range(width)]).T.tolist()
+        return rows
+
     def below(self, top: int) -> Table:
+        def stored(j: int) -> Cells:
+            cells = slice(self.starts[j], self.starts[j + 1])
+            values: Cells = self.values[cells][self.row[cells] > top]
+            return values
+
         table = Table(
             self.label,
             self.head()[top],
@@ -57,6 +72,7 @@ class SheetGrid(Grid):
             lambda j: self._column(j, len(self.numbers))[top + 1 :],
             point_is_decimal=False,
             column_numbers=self.column_numbers,
+            stored=stored,
         )
         return table.without_repeats_of_header()
 
@@ -66,6 +82,8 @@ class SheetGrid(Grid):
         first = self.starts[j]
         last = first + np.searchsorted(self.row[first : self.starts[j + 1]], height)
         cells[self.row[first:last]] = self.values[first:last]
+        if not self.covers:
+            return cells
         (top, bottom, left, right), number = self.edges, self.column_numbers[j]
         across = np.flatnonzero((left <= number) & (number <= right) & (top <= numbers[-1]))
         starts = np.searchsorted(numbers, top[across] + (left[across] == number))

@@ -75,6 +75,7 @@ class Table:
     point_is_decimal: bool  # whether 1.234 can be trusted to be less than two
     confirm_text: Callable[[Iterable[str]], None] = lambda names: None
     column_numbers: Indices | None = None  # from 1, if empty columns were left out
+    stored: Callable[[int], Cells] | None = None  # a column without its empty cells, if quicker
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -82,7 +83,9 @@ class Table:
     def take(self, keep: Mask) -> Table:
         if keep.all():
             return self
-        return replace(self, rows=self.rows[keep], column=lambda j: self.column(j)[keep])
+        return replace(
+            self, rows=self.rows[keep], column=lambda j: self.column(j)[keep], stored=None
+        )
 
     def without_repeats_of_header(self) -> Table:
         repeats = np.ones(len(self), bool)
@@ -92,7 +95,7 @@ class Table:
         return self.take(~repeats)
 
     def filled(self, j: int) -> Iterator[Any]:
-        cells = self.column(j)
+        cells = (self.stored or self.column)(j)
         if not isinstance(self.rows, pd.Index):  # pandas' own missing values do not compare
             cells = cells[cells != ""]
         return (cell for cell in cells if not is_blank(cell))

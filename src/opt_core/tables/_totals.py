@@ -15,19 +15,27 @@ if TYPE_CHECKING:
 
 TOTAL = re.compile(
     r"\b(?:(?:grand |sub ?-?)?total(?:s|e|es|en|t)?(?: g[eé]n[eé]ral)?|totaal|sum|suma|somme"
-    r"|(?:gesamt|zwischen)?summe|(?:ins)?gesamt|gesamtergebnis|razem|итого|всего)\b:?"
+    r"|(?:gesamt|zwischen)?summe|(?:ins)?gesamt|gesamtergebnis|razem"
+    r"|totaux|tot\.|итого|общий итог|всего)(?!\w):?"
     r"|合计|总计|小计|合計|總計|総計|小計|합계",
     re.I,
 )
 # Words that mark a total only if its figures agree.
 WHOLE = re.compile(
     r"\b(?:all|alle|overall|combined|aggregate|ensemble|tous|todos|ergebnis|toplam|celkem|ogółem"
-    r"|összesen|yhteensä)\b|total|gesamt|summe|全国|Σ|∑",
+    r"|összesen|yhteensä)\b|gesamt|summe|全国|Σ|∑",
     re.I,
 )
+# Beside one of these words, "total" can be no firm's name.
+FIGURES = re.compile(r"\b(?:demand|supply|capacity|production|output|sources|targets|all)\b", re.I)
 AMOUNTS = ("production_min", "production_max", "demand", "demand_max")
 CLOSE = 1e-4  # a sum of some rows, which could agree by chance
 ROUNDED = 1e-2  # the sum of all other rows, each of which may have been rounded
+
+
+def is_margin(name: str) -> bool:
+    """Whether a name is just a word for a line of totals, or the "All" of a pandas pivot."""
+    return name == "All" or TOTAL.fullmatch(name) is not None
 
 
 def check_totals(nodes: Nodes, listed: Mask, options: Options) -> None:
@@ -35,7 +43,8 @@ def check_totals(nodes: Nodes, listed: Mask, options: Options) -> None:
     word such as "total", figures that add up, and having no lanes. "Total Normandy" is a refinery.
     """
     names = [name.replace("_", " ") for name in nodes.names.places]
-    worded = np.array([bool(TOTAL.search(name) or WHOLE.search(name)) for name in names])
+    named = np.array([TOTAL.search(name) is not None for name in names])
+    worded, doubtful = named | [WHOLE.search(name) is not None for name in names], named.copy()
     # A source without lanes ships nothing, so it cannot change the plan.
     unserved = ~listed & (nodes.arguments.get("demand", 0) > 0)
     for column in (column for column in AMOUNTS if column in nodes.arguments):
@@ -49,15 +58,17 @@ def check_totals(nodes: Nodes, listed: Mask, options: Options) -> None:
         whole = several & (values > 0) & np.isclose(others, values, ROUNDED, 0)
         _reject(nodes, worded & whole, "it adds up the other rows")
         whole &= np.isclose(others, values, CLOSE, 0)
-        sums = unserved & (whole | _sums_a_block(values, listed))
-        if sums[unserved].all():
-            _reject(nodes, sums, "it adds up other rows, and has no lane")
-        if whole.any() and np.count_nonzero(values) > 3:
-            options.note(
-                f"{nodes.table.describe(int(whole.argmax()), nodes.name_column)}, whose {column} "
-                f"is the sum of all the others. It is read as a {nodes.names.noun}, not a total."
-            )
-    _reject(nodes, unserved & np.array([bool(TOTAL.search(n)) for n in names]), "it has no lane")
+        # Among many rows without lanes, some add up their neighbours by chance.
+        blocks = _sums_a_block(values, listed) & (2 * unserved.sum() <= listed.sum() + 2)
+        sums = unserved & (whole | blocks)
+        _reject(nodes, sums, "it adds up other rows, and has no lane")
+        doubtful |= whole & (np.count_nonzero(values) > 3)
+    _reject(nodes, unserved & named, "it has no lane")
+    generic = np.array([FIGURES.search(name) is not None for name in names])
+    _reject(nodes, named & generic, "its name says so")
+    if doubtful.any():
+        row = nodes.table.describe(int(doubtful.argmax()), nodes.name_column)
+        options.note(f"{row}, which could be a totals row. It is read as a {nodes.names.noun}.")
 
 
 def _reject(nodes: Nodes, totals: Mask, reason: str) -> None:

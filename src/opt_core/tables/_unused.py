@@ -12,10 +12,13 @@ from ._headers import Headers
 from ._matrix import find_edges
 from ._numbers import is_figure
 from ._table import listing, quote
-from ._vocabulary import CUES, key_of, words_of
+from ._vocabulary import CUES, LEAST, MOST, key_of, may_be, vocabulary, words_of
 from ._workbook import LEAVE_OUT, Workbook
 
 Head: TypeAlias = list[list[Any]]
+
+JUDGED = 40  # rows, and columns
+TITLES = vocabulary("lane lanes route routes arcs links")
 
 
 def check_unused(
@@ -25,73 +28,89 @@ def check_unused(
     options = ends.options
     chosen = not whole and (lanes is not None or options.cost_per_km is not None)
     for title in () if chosen else book.unused():
-        head = book.grid(title, head_only=True).head()
+        head = book.grid(title, head_only=True).corner(JUDGED)
         if not head or any("reducedcost" in map(key_of, row) for row in head):  # a plan of ours
             continue
-        where = f"{book.label}, sheet {title!r} looks like lanes"
-        matrix = _is_matrix(head, ends)
-        pairs = [] if matrix else [pair for row in head if (pair := _pair(row, ends))]
-        columns = _columns_of_lanes(head, headers)
-        if lanes is None and (matrix or pairs or columns):
-            use = (
-                "Name it 'lanes'" if whole else f"Name it 'lanes' and give {options.spell('lanes')}"
-            )
+        sheet, where = _Sheet(title, head, ends, headers), f"{book.label}, sheet {title!r}"
+        if lanes is None and sheet.is_lanes():
+            use = "Name it 'lanes'" + ("" if whole else f" and give {options.spell('lanes')}")
             raise InputError(
-                f"{where}, but costs would come from the coordinates. {use} to use it, or "
-                f"{LEAVE_OUT}."
+                f"{where} looks like lanes, but costs would come from the coordinates. {use} to "
+                f"use it, or {LEAVE_OUT}."
             )
-        # Beside a sheet of lanes, a matrix is most often the distances that its formulas look up.
-        if lanes is not None:
-            limits = sorted({"lane_min", "lane_max"} & columns - lanes.arguments.keys())
-            if extra := _lacking(pairs, ends, lanes) or " and ".join(limits):
-                raise InputError(
-                    f"{where}, and has {extra}, which {lanes.table.label} lacks. Put all lanes in "
-                    f"one sheet, or {LEAVE_OUT}."
-                )
+        if lanes is not None and (extra := sheet.beyond(lanes)):
+            raise InputError(
+                f"{where} looks like lanes, and has {extra}, which {lanes.table.label} lacks. If "
+                f"that is part of the plan, add it there. Then delete this sheet, or {LEAVE_OUT}."
+            )
     if unused := [title for title in book.titles if title not in book.used]:
         options.note(f"{book.label}: sheets not used: {listing(list(map(quote, unused)), 10)}")
 
 
-def _is_matrix(head: Head, ends: Ends) -> bool:
-    """Whether names fill most of two edges, with numbers between them."""
-    if (edges := find_edges(head, ends)) is None:
-        return False
-    top, side = edges
-    across = [cell for j, cell in enumerate(head[top]) if j != side and cell != ""]
-    rows = [row for row in head[top + 1 :] if any(map(is_figure, row[:side] + row[side + 1 :]))]
-    edge = [row[side] for row in rows]
-    return all(cells and 2 * ends.named(cells) >= min(len(cells), 6) for cells in (across, edge))
+class _Sheet:
+    """What the first rows of a sheet show of lanes."""
 
+    def __init__(self, title: str, head: Head, ends: Ends, headers: Headers) -> None:
+        self.title, self.head, self.ends = title, head, ends
+        self.header = next((row for row in head if _has_both_ends(row, headers)), [])
+        self.matrix = self._matrix()
+        # Numbers in a row may be names by chance, unless a header says that they are.
+        rows = [[c for c in row if isinstance(c, str) or self.header] for row in head]
+        if not self.header:
+            rows = [
+                cells for cells, row in zip(rows, head, strict=True) if any(map(is_figure, row))
+            ]
+        self.pairs = [pair for row in self.matrix or rows if (pair := self._pair(row))]
 
-def _columns_of_lanes(head: Head, headers: Headers) -> set[str]:
-    """The columns of a header that has both ends of a lane and something more, if there is one."""
-    for row in head:
-        cells = [cell for cell in row if isinstance(cell, str) and cell]
-        columns, words = set(headers.recognise(cells)), [words_of(cell) for cell in cells]
-        for end in ("source", "target"):
-            if any(len(said) <= 2 and CUES[end].intersection(said) for said in words):
-                columns.add(end)
-        if {"source", "target"} <= columns and len(cells) > 2 and not any(map(is_figure, row)):
-            return columns
-    return set()
+    def is_lanes(self) -> bool:
+        titled = TITLES.intersection(words_of(self.title)) and len(self.head) > 1
+        return bool(self.pairs or self.matrix or titled)
 
+    def beyond(self, lanes: Lanes) -> str:
+        """Describes what `lanes` lacks. Other figures for more pairs are no such thing: a sheet
+        of distances is most often what the formulas of the lanes look up."""
+        labels = [self.title, *self.header]
+        for limit, cues in (("lane_max", MOST | {"capacities", "limits"}), ("lane_min", LEAST)):
+            given = any(cues.intersection(words_of(k)) and may_be(k, limit) for k in labels)
+            if self.pairs and given and limit not in lanes.arguments:
+                return limit
+        costed = any(may_be(label, "cost") for label in self.header)
+        costed |= bool(TITLES.intersection(words_of(self.title)))
+        for i, j in self.pairs:
+            alone = not (lanes.listed[0][i] and lanes.listed[1][j])
+            if (costed or alone) and not ((lanes.sources == i) & (lanes.targets == j)).any():
+                source, target = self.ends.sources.names[i], self.ends.targets.names[j]
+                return f"one from {quote(source)} to {quote(target)}"
+        return ""
 
-def _pair(row: list[Any], ends: Ends) -> tuple[int, int] | None:
-    """The first source and target in a row that has a number too. Numbers may be names by chance,
-    so only text counts."""
-    if any(map(is_figure, row)):
-        cells = list({key_of(c): c for c in row if isinstance(c, str) and c}.values())
-        sources, targets = (n.find(cells, any_case=True) for n in (ends.sources, ends.targets))
+    def _matrix(self) -> Head:
+        """The two ends of some lanes, if names fill most of two edges, with numbers between."""
+        if (edges := find_edges(self.head, self.ends)) is None:
+            return []
+        top, side = edges
+        across = {j: cell for j, cell in enumerate(self.head[top]) if j != side and cell != ""}
+        rows = [row for row in self.head[top + 1 :] if any(is_figure(row[j]) for j in across)]
+        for cells in (list(across.values()), [row[side] for row in rows]):
+            if not cells or 2 * self.ends.named(cells) < min(len(cells), 6):
+                return []
+        return [
+            [row[side], cell] for row in rows for j, cell in across.items() if is_figure(row[j])
+        ]
+
+    def _pair(self, row: list[Any]) -> tuple[int, int] | None:
+        """The first source and target in a row."""
+        cells = [cell for cell in row if cell != ""]
+        sides = self.ends.sources, self.ends.targets
+        sources, targets = (names.find(cells, any_case=True) for names in sides)
         for a in np.flatnonzero(sources >= 0):
             for b in np.flatnonzero(targets >= 0):
-                if a != b:
+                if key_of(cells[a]) != key_of(cells[b]):
                     return int(sources[a]), int(targets[b])
-    return None
+        return None
 
 
-def _lacking(pairs: list[tuple[int, int]], ends: Ends, lanes: Lanes) -> str:
-    """Describes a lane that is not among `lanes`, if there is one."""
-    for i, j in pairs:
-        if not ((lanes.sources == i) & (lanes.targets == j)).any():
-            return f"one from {quote(ends.sources.names[i])} to {quote(ends.targets.names[j])}"
-    return ""
+def _has_both_ends(row: list[Any], headers: Headers) -> bool:
+    if any(map(is_figure, row)):
+        return False
+    words = {word for cell in row if len(said := words_of(cell)) <= 2 for word in said}
+    return all(end in headers.recognise(row) or CUES[end] & words for end in ("source", "target"))

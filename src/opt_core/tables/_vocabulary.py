@@ -6,6 +6,7 @@ from __future__ import annotations
 import difflib
 import re
 import unicodedata
+from itertools import pairwise
 
 from ._table import text_of
 
@@ -52,8 +53,8 @@ FIXED = vocabulary(
 )
 # All that a header may say of a cost for each unit.
 _PER_UNIT = vocabulary(
-    "cost costs price rate unit units per variable var marginal in of eur euro usd gbp chf cny rmb "
-    "jpy inr t kt kg ton tons tonne tonnes mwh kwh gwh piece item"
+    "cost costs price rate unit units per variable var marginal in of eur euro usd gbp chf cny "
+    "rmb jpy inr t kt kg ton tons tonne tonnes mwh kwh gwh piece item"
 )
 UNIT_COST = {
     "production_cost": _PER_UNIT | vocabulary("production prod manufacturing purchase supply"),
@@ -62,13 +63,21 @@ UNIT_COST = {
 }
 # Of numbers that are no amount of goods: labels, places, times, lengths, shares and money.
 NO_AMOUNT = MONEY | vocabulary(
-    "id no nr num code zip postcode postal plz fips phone index row rank priority zone region "
-    "lat latitude lon lng long longitude x y elevation altitude year date age time duration lead "
-    "transit days hours hrs minutes weeks distance dist km mi miles length speed temp temperature "
-    "co emission emissions percent pct share ratio rate utilisation utilization toll tariff"
+    "id no nr num code zip postcode postal plz fips phone index level row rank priority zone "
+    "region lat latitude lon lng long longitude x y elevation altitude year date age time "
+    "duration lead transit days hours hrs minutes weeks distance dist km mi miles length speed "
+    "temp temperature co emission emissions percent pct share ratio rate utilisation utilization "
+    "toll tariff"
+)
+GOODS = vocabulary(
+    "t kt kg ton tons tonne tonnes tonnage units pallets cases loads trucks volume throughput qty "
+    "quantity capacity output mw mwh gwh"
 )
 # Of an amount of goods that is not a limit on the plan.
-NO_LIMIT = vocabulary("used spare unused remaining storage safety order batch lot unmet flow")
+NO_LIMIT = vocabulary(
+    "used spare unused remaining storage safety order batch lot unmet flow hand delivered met "
+    "shipped served"
+)
 
 
 def key_of(header: object) -> str:
@@ -95,8 +104,16 @@ def is_percentage(header: object) -> bool:
     return "%" in unicodedata.normalize("NFKC", text_of(header))
 
 
+def _per(header: object) -> set[str]:
+    """What a header's figures are for each of."""
+    words = words_of(text_of(header).replace("/", " per "))
+    return {word for before, word in pairwise(words) if before == "per"}
+
+
 def is_fixed_cost(header: object) -> bool:
     words = set(words_of(header))
+    if _per(header) & _PER_UNIT:  # "Overhead cost per unit"
+        return False
     return bool(words & FIXED) and bool(words & (MONEY | {"charge", "fee"}) or words <= FIXED)
 
 
@@ -104,12 +121,14 @@ def is_no_amount(header: object) -> bool:
     """Whether the header says that its numbers are something other than amounts of goods."""
     text = re.sub(r"(?:/|(?<![^\W_])per[ _])\s*[^\W_]+", "", text_of(header)[:200], flags=re.I)
     words = set(words_of(text))
+    if words & GOODS and not words & (MONEY | {"co", "emissions"}):  # "Tonnes a year"
+        return is_percentage(header)
     return is_percentage(header) or text == "#" or bool(words & NO_AMOUNT)
 
 
 def _among(word: str, known: frozenset[str]) -> bool:
     """Allows for a slip of the keys."""
-    return bool(difflib.get_close_matches(word, known, 1, 0.75))
+    return bool(difflib.get_close_matches(word, known, 1, 0.8))
 
 
 def _speaks_of(header: object, known: frozenset[str]) -> bool:
@@ -122,6 +141,7 @@ def may_be(header: object, column: str) -> bool:
     words = set(words_of(header))
     if column in UNIT_COST:
         odd = [word for word in words if not _among(word, UNIT_COST[column])]
+        odd += _per(header) - _PER_UNIT
         return (
             _speaks_of(header, MONEY | {"rate", "penalty"})
             and not odd

@@ -6,7 +6,8 @@ import difflib
 
 from .. import InputError
 from ._archive import reading
-from ._table import Grid, listing, quote
+from ._sheet import SheetGrid
+from ._table import listing, quote
 from ._vocabulary import key_of
 from ._xlsx import Xlsx
 
@@ -41,11 +42,11 @@ class Workbook:
                     f"sheet to {role!r} to use it, or {LEAVE_OUT}."
                 )
 
-    def sheet_for(self, role: str) -> Grid:
+    def sheet_for(self, role: str) -> SheetGrid:
         """The sheet called `role`, or else the only visible sheet with anything in it."""
         if (title := self.find(role)) is None:
             shown = [title for title, sheet in self.xlsx.sheets.items() if sheet.visible]
-            filled = [title for title in shown if self.grid(title, head_only=True).head()]
+            filled = [title for title in shown if len(self.grid(title, head_only=True).numbers)]
             if len(filled) != 1:
                 raise self.missing(role)
             [title] = filled
@@ -58,7 +59,7 @@ class Workbook:
             f"{listing([quote(title) for title in self.titles], 10)}"
         )
 
-    def grid(self, title: str, *, head_only: bool = False) -> Grid:
+    def grid(self, title: str, *, head_only: bool = False) -> SheetGrid:
         label = f"{self.label}, sheet {title!r}"
         with reading(label):
             return self.xlsx.grid(title, label, head_only=head_only)

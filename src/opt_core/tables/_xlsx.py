@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format, is_timedelta_format
 from openpyxl.utils.cell import column_index_from_string, range_boundaries
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
@@ -27,11 +28,11 @@ from ._table import HEAD_ROWS, Unusable
 
 Display: TypeAlias = Callable[[float], Any]
 
-# LibreOffice would save the same zeros again, unless it is told to recalculate.
-UNCOMPUTED = Unusable(
-    "a formula with no saved value (open the workbook, recalculate it with Ctrl+Alt+F9 in Excel "
-    "or Ctrl+Shift+F9 in LibreOffice, and save it)"
+RECALCULATE = (
+    "open the workbook, recalculate it with Ctrl+Alt+F9 in Excel or Ctrl+Shift+F9 in LibreOffice, "
+    "and save it"
 )
+UNCOMPUTED = Unusable(f"a formula with no saved value ({RECALCULATE})")
 TRUE = ("1", "true")
 PERCENT_FORMATS = {"67": "0%", "68": "0.00%"}  # built in for Thai, and unknown to openpyxl
 
@@ -48,6 +49,7 @@ class Xlsx:
         self.archive = Archive(data)
         self.sheets: dict[str, Sheet] = {}
         self.epoch, self.computed = WINDOWS_EPOCH, True
+        self.keeps_stored_zeros = False
         main = dict(self.archive.links("").values()).get("officeDocument")
         if main is None:
             raise ValueError("it holds no document")
@@ -72,6 +74,9 @@ class Xlsx:
                 self.sheets[unescape(values["name"])] = Sheet(part, visible)
         elif name == "workbookPr" and values.get("date1904") in TRUE:
             self.epoch = MAC_EPOCH
+        elif name == "fileVersion":
+            # LibreOffice saves another program's placeholders as results, unless told to compute.
+            self.keeps_stored_zeros = values.get("appName") == "Calc"
         elif name == "calcPr":
             # Programs that write formulas without computing them store 0, and say so here.
             self.computed = (
@@ -112,7 +117,13 @@ class Xlsx:
         self.archive.parse(
             self.sheets[title].part, cells, lambda: head_only and cells.filled_rows > HEAD_ROWS
         )
-        return SheetGrid(label, cells.rows, cells.columns, cells.values, cells.covers)
+        grid = SheetGrid(label, cells.rows, cells.columns, cells.values, cells.covers)
+        if len(hidden := np.intersect1d(cells.hidden, grid.numbers)):
+            grid.notes.append(f"{label}: hidden rows are read too, first row {hidden[0]}")
+        if self.computed and cells.formulas == cells.zeros > 0:
+            doubt = f"{label}: every formula gives 0. If that is wrong, {RECALCULATE}."
+            (grid.warnings if self.keeps_stored_zeros else grid.notes).append(doubt)
+        return grid
 
 
 def _date(number: float, epoch: Any, duration: bool) -> Any:
@@ -157,6 +168,8 @@ class _Cells(Handler):
         self.values: list[Any] = []
         self.covers: list[Cover] = []
         self.row = self.column = self.filled_rows = self.letters = 0
+        self.hidden: list[int] = []
+        self.formulas = self.zeros = 0  # and those of them that give 0
         self.cell: Attributes | None = None
         self.formula: Attributes | None = None
         self.has_value = self.phonetic = False
@@ -177,6 +190,8 @@ class _Cells(Handler):
         elif name == "row" and self.depth == 3:
             self.row, self.column = int(float(attributes.get("r", self.row + 1))), 0
             self._check_place()
+            if attributes.get("hidden") in TRUE:
+                self.hidden.append(self.row)
         elif name == "mergeCell":
             cells = attributes["ref"]
             reason = f"part of the merged cell {cells} (unmerge it and fill each cell)"
@@ -232,6 +247,8 @@ class _Cells(Handler):
 
     def _value(self, cell: Attributes) -> Any:
         kind, text = cell.get("t", "n"), self.take_text()
+        if self.formula is not None:
+            self.formulas, self.zeros = self.formulas + 1, self.zeros + (text == "0")
         if self.formula is not None and self._is_placeholder(kind, text):
             if self.formula.get("t") in ("array", "dataTable") and "ref" in self.formula:
                 self._cover(self.formula["ref"], UNCOMPUTED)
