@@ -5,11 +5,13 @@ from __future__ import annotations
 import ctypes
 import math
 import os
+import re
 import sys
 from functools import cache
 from pathlib import Path, PurePosixPath
 
 _PROC = Path("/proc/self")
+_MEMINFO = Path("/proc/meminfo")
 _FORKED_WITHOUT_EXEC = 0x40  # the kernel's PF_FORKNOEXEC
 
 
@@ -118,30 +120,105 @@ def thread_count(requested: int | None = None) -> int:
     return threads if threads <= cores or os.environ.get("OMP_NUM_THREADS") else cores
 
 
+def _figures(path: Path) -> dict[str, int]:
+    """The lines of a system file that give a name and a whole number, with kB as bytes."""
+    lines = re.findall(r"^(\w[\w ]*?):?\s+(\d+)( kB)?\b", _text(path), re.MULTILINE)
+    return {name: int(number) * (1024 if unit else 1) for name, number, unit in lines}
+
+
+def _number(path: Path, default: float) -> float:
+    return next(iter(_numbers(path)), default)
+
+
+def _left_in_cgroups(swap: float) -> float:
+    """What the tightest control group has left, if the machine has `swap` bytes of swap free.
+
+    A group is charged for the files that it has read, but the kernel drops those before it kills.
+    Shared memory and tmpfs cannot be dropped: they count as "file", but are on neither file list.
+    """
+    memory = most = math.inf
+    for group in _cgroups("memory"):
+        stat = _figures(group / "memory.stat")
+        if (group / "memory.limit_in_bytes").exists():  # version 1
+            cache = stat.get("total_active_file", 0) + stat.get("total_inactive_file", 0)
+            # The hierarchical limits include those of the groups that a container cannot see.
+            limit, with_swap = (
+                min(
+                    _number(group / f"{prefix}.limit_in_bytes", math.inf),
+                    stat.get(f"hierarchical_{kind}_limit", math.inf),
+                )
+                for prefix, kind in (("memory", "memory"), ("memory.memsw", "memsw"))
+            )
+            used = _number(group / "memory.usage_in_bytes", 0)
+            swapped_or_used = _number(group / "memory.memsw.usage_in_bytes", used)
+            most = min(most, with_swap - max(0, swapped_or_used - cache))
+        else:
+            cache = sum(
+                stat.get(k, 0) for k in ("active_file", "inactive_file", "slab_reclaimable")
+            )
+            limit = _number(group / "memory.max", math.inf)
+            used = _number(group / "memory.current", 0)
+            swapped = _number(group / "memory.swap.current", 0)
+            swap = min(swap, max(0, _number(group / "memory.swap.max", math.inf) - swapped))
+        memory, most = min(memory, limit - max(0, used - cache)), min(most, limit)
+    # Swap can take what is in use now, but the new array must itself fit within the limit.
+    return min(memory + swap, most)
+
+
+def _left_in_process() -> float:
+    """What ``ulimit -v`` and ``ulimit -d`` leave on Linux."""
+    limits, status = _figures(_PROC / "limits"), _figures(_PROC / "status")
+    return min(
+        limits.get(limit, math.inf) - status.get(used, 0)
+        for limit, used in (("Max address space", "VmSize"), ("Max data size", "VmData"))
+    )
+
+
+def _physical_memory() -> float:
+    if sys.platform == "win32" or "SC_PHYS_PAGES" not in os.sysconf_names:
+        return math.inf
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
+def _free_on_macos() -> float:
+    """The pages that are free, hold files or can be purged."""
+    # vm_statistics64 of <mach/vm_statistics.h>, as 32-bit words; flavour 4 is HOST_VM_INFO64.
+    words, count, page = (ctypes.c_uint32 * 38)(), ctypes.c_uint32(38), ctypes.c_size_t()
+    try:
+        system = ctypes.CDLL("/usr/lib/libSystem.B.dylib")
+        host = ctypes.c_uint32(system.mach_host_self())
+        failed = system.host_statistics64(host, 4, words, ctypes.pointer(count))
+        # The counts are of the kernel's pages, which need not be the size of this process's.
+        failed = failed or system.host_page_size(host, ctypes.pointer(page))
+    except (OSError, AttributeError):
+        failed = True
+    if failed or count.value < len(words):
+        return _physical_memory()
+    free, purgeable, speculative, file_backed = (int(words[k]) for k in (0, 22, 23, 34))
+    # Speculative pages, which were read ahead, count both as free and as file-backed.
+    return (free - speculative + file_backed + purgeable) * page.value
+
+
 def _free_memory() -> float:
     if sys.platform == "win32":
         # MEMORYSTATUSEX starts with its own size. Its fifth word is what can still be committed.
         status = (ctypes.c_uint64 * 8)(64)
         return status[4] if ctypes.WinDLL("kernel32").GlobalMemoryStatusEx(status) else math.inf
-    limits: list[float] = [math.inf]
-    for group in _cgroups("memory"):
-        limits += _numbers(group / "memory.max") + _numbers(group / "memory.limit_in_bytes")
-    try:
-        fields = dict(line.split(":") for line in Path("/proc/meminfo").read_text().splitlines())
-        limits.append(sum(1024 * int(fields[k].split()[0]) for k in ("MemAvailable", "SwapFree")))
-    except (OSError, KeyError, ValueError):
-        if "SC_PHYS_PAGES" in getattr(os, "sysconf_names", ()):
-            limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    return min(limits)
+    machine = _figures(_MEMINFO)
+    swap = machine.get("SwapFree", 0)
+    if sys.platform == "darwin":
+        free = _free_on_macos()
+    else:
+        free = machine["MemAvailable"] + swap if "MemAvailable" in machine else _physical_memory()
+    return max(0, min(free, _left_in_cgroups(swap), _left_in_process()))
 
 
 def require_memory(size: float, what: str, advice: str) -> None:
     """Fail now: the system would grant the request, and kill the process once it is used."""
     if size > 2**27 and size > (free := _free_memory()):
-        raise MemoryError(
-            f"{what} needs {size / 1e9:,.1f} GB of memory, but {free / 1e9:,.1f} GB are free. "
-            + advice
-        )
+        digits = 1 if size - free >= 1e8 else 3  # so that the two figures differ
+        needed, left = (f"{amount / 1e9:,.{digits}f} GB" for amount in (size, free))
+        raise MemoryError(f"{what} needs {needed} of memory, but {left} are free. {advice}")
 
 
 def show_config() -> None:
