@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, NoReturn, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ._machine import require_memory
 
 LISTED = 5  # names in a message
 SMALLER_INPUT = "Use oc.PointCost and oc.Outer, which are never stored, or sparse lanes."
+NOT_REAL = (str, bytes, complex, np.complexfloating, np.datetime64, np.timedelta64)
 
 Array = TypeVar("Array", bound="np.ndarray[Any, Any]")
 
@@ -68,7 +70,7 @@ def real_matrix(name: str, value: Any) -> Any:
 
 def real_array(name: str, value: Any) -> Floats:
     """`value` as a C-ordered float64 array: the same memory if it is one already."""
-    if np.ma.is_masked(value):
+    if type(value) not in (np.ndarray, float, int) and np.ma.is_masked(value):
         place = tuple(int(k) for k in np.argwhere(np.ma.getmaskarray(value))[0])
         raise InputError(f"{name}{list(place)} is masked; fill it in with .filled(value)")
     try:
@@ -76,9 +78,7 @@ def real_array(name: str, value: Any) -> Floats:
     except ValueError:
         raise InputError(f"{name} is ragged: its rows differ in length") from None
     if array.dtype.kind not in "fiub":
-        for place, item in np.ndenumerate(np.asarray(value, dtype=object)):
-            if isinstance(item, str | bytes | complex) or not hasattr(item, "__float__"):
-                _not_a_number(name, place, item)
+        _check_items(name, array if array.dtype.kind == "O" else np.asarray(value, dtype=object))
         if array.dtype.kind != "O":
             raise InputError(f"{name} must hold real numbers, not {array.dtype}")
     if array.dtype != np.float64 or not (array.flags.c_contiguous and array.flags.aligned):
@@ -90,9 +90,16 @@ def real_array(name: str, value: Any) -> Floats:
     return read_only(array)
 
 
-def _not_a_number(name: str, place: tuple[int, ...], item: object) -> NoReturn:
-    shown = repr(item) if len(repr(item)) <= 60 else f"a {type(item).__name__}"
-    raise InputError(f"{name}{list(place) if place else ''} is {shown}, which is not a real number")
+def _check_items(name: str, items: Any) -> None:
+    """Raise for the first object that is not a real number. Only their few types are examined."""
+    kinds = set(map(type, items.ravel("K")))
+    bad = {kind for kind in kinds if issubclass(kind, NOT_REAL) or not hasattr(kind, "__float__")}
+    if bad:
+        first = operator.indexOf(map(bad.__contains__, map(type, items.ravel())), True)
+        place = [int(k) for k in np.unravel_index(first, items.shape)]
+        item = items[tuple(place)]
+        shown = repr(item) if len(repr(item)) <= 60 else f"a {type(item).__name__}"
+        raise InputError(f"{name}{place or ''} is {shown}, which is not a real number")
 
 
 def read_only(array: Array) -> Array:
@@ -140,12 +147,22 @@ def node_values(
     return read_only(values.copy())
 
 
+def plain_name(name: Any) -> Any:
+    """A NumPy scalar as Python's own. A time in nanoseconds would become a bare number."""
+    if not isinstance(name, np.generic):
+        return name
+    if name.dtype.kind in "mM" and isinstance(name.item(), int):
+        coarse = name.astype(f"{name.dtype.kind}8[us]")
+        return coarse.item() if coarse == name else name
+    return name.item()
+
+
 def names_of(name: str, value: Any, count: int) -> tuple[Hashable, ...] | None:
     if value is None:
         return None
     if isinstance(value, str | bytes | set | frozenset) or not np.iterable(value):
         raise InputError(f"{name} is {value!r}, but it must be a sequence of names")
-    names = tuple(item.item() if isinstance(item, np.generic) else item for item in value)
+    names = tuple(plain_name(item) if isinstance(item, np.generic) else item for item in value)
     if len(names) != count:
         raise InputError(f"{name} has {len(names)} names, but cost has {count} {name}")
     seen: dict[Hashable, int] = {}
