@@ -79,6 +79,28 @@ def test_flow_map_takes_points_and_matches_them_by_name(ax):
     assert_allclose(segments(ax), segments(oc.plot.flow_map(solved(), Figure().add_subplot())))
 
 
+def test_flow_map_matches_a_mapping_by_name(ax):
+    expected = segments(oc.plot.flow_map(solved(), Figure().add_subplot()))
+    oc.plot.flow_map(solved(), ax, target_points={"y": (43, 7), "x": (48, 2)})
+    assert_allclose(segments(ax), expected)
+    with pytest.raises(oc.InputError, match="target_points has no key 'x'"):
+        oc.plot.flow_map(solved(), ax, target_points={"y": (43, 7)})
+    unnamed = oc.solve(solved().problem.replace(targets=None))
+    with pytest.raises(oc.InputError, match="the problem does not name its targets"):
+        oc.plot.flow_map(unnamed, ax, target_points={"y": (43, 7), "x": (48, 2)})
+
+
+@pytest.mark.parametrize("turned", [False, True])
+@pytest.mark.parametrize("angles", [False, True])
+def test_flow_map_matches_a_data_array_by_name(ax, turned, angles):
+    xr = pytest.importorskip("xarray")
+    points = xr.DataArray(TARGETS[::-1], {"town": ["y", "x"]}, ["town", "axis"])
+    if angles:
+        points = points.assign_coords(axis=["lat", "lon"]).isel(axis=[1, 0])
+    oc.plot.flow_map(solved(), ax, target_points=points.T if turned else points)
+    assert_allclose(segments(ax), segments(oc.plot.flow_map(solved(), Figure().add_subplot())))
+
+
 @pytest.mark.parametrize(
     ("points", "message"),
     [

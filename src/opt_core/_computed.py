@@ -3,16 +3,26 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ._errors import InputError
 from ._inputs import check_range, read_only, real_array, reject, show
-from ._labels import index_of
+from ._labels import Dimension, PointsLike, VectorLike, labelled, take
 from ._laneset import METRICS, Factors, LaneSet, Points
-from ._lists import Floats
+from ._lists import Floats, Ints
+from ._points import read_points
+
+
+def _keep_labels(owner: PointCost | Outer, dimensions: list[Dimension | None]) -> None:
+    if any(dimensions):
+        labels = tuple(dimension and dimension.labels for dimension in dimensions)
+        vars(owner).update(_labels=labels, _dimensions=tuple(dimensions))
+
+
+def _restore_labels(owner: PointCost | Outer, state: dict[str, Any]) -> None:
+    _keep_labels(owner, [None if k is None else Dimension.of(k) for k in state["_labels"]])
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -21,8 +31,9 @@ class PointCost:
 
     Parameters
     ----------
-    x, y : array-like of shape (m, d) and (n, d), or (m,) and (n,)
-        Where the sources and the targets are.
+    x, y : array-like of shape (m, d) and (n, d), or (m,) and (n,); or mappings of names to points
+        Where the sources and the targets are. `Problem` matches the points of a pandas object,
+        a DataArray or a mapping by label. Coordinates that have names are matched by those.
     metric : {"sqeuclidean", "euclidean", "cityblock", "haversine"}
         ``haversine`` takes latitude and longitude in degrees, and gives kilometres on a sphere
         of radius 6371.0088.
@@ -44,10 +55,12 @@ class PointCost:
     metric: str
     scale: float
     _parts: ClassVar = "x", "y"
-    _labels = None, None  # pandas labels, by which `Problem` lines the parts up
+    # By these `Problem` lines the parts up. A pickle holds the labels alone.
+    _labels = None, None
+    _dimensions = cast("tuple[Dimension | None, ...]", (None, None))
 
     def __init__(
-        self, x: ArrayLike, y: ArrayLike, metric: str = "sqeuclidean", scale: float = 1.0
+        self, x: PointsLike, y: PointsLike, metric: str = "sqeuclidean", scale: float = 1.0
     ) -> None:
         if not isinstance(metric, str) or metric not in METRICS:
             raise InputError(f"metric is {metric!r}, but it must be one of: {', '.join(METRICS)}")
@@ -55,6 +68,7 @@ class PointCost:
         if factor.ndim:
             raise InputError(f"scale has shape {factor.shape}, but it must be one number")
         check_range("scale", factor, negative=True, infinite=False)
+        (x, down), (y, across) = read_points({"x": x, "y": y}, metric == "haversine")
         sources, targets = _points("x", x, metric), _points("y", y, metric)
         if sources.shape[1] != targets.shape[1]:
             raise InputError(
@@ -66,7 +80,7 @@ class PointCost:
                 f"coordinates up to {show(extent)} with scale {show(float(factor))} overflow"
             )
         vars(self).update(x=sources, y=targets, metric=metric, scale=float(factor))
-        vars(self).update(_labels=(index_of(x), index_of(y)))
+        _keep_labels(self, [down, across])
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -79,18 +93,21 @@ class PointCost:
     def _field(self) -> Points:
         return Points.of(self.x, self.y, self.metric, self.scale)
 
-    def _reordered(self, rows: Any, columns: Any) -> PointCost:
-        return PointCost(self.x[rows], self.y[columns], self.metric, self.scale)
+    def _reordered(self, rows: Ints | None, columns: Ints | None) -> PointCost:
+        x, y = take("x", self.x, rows), take("y", self.y, columns)
+        return PointCost(x, y, self.metric, self.scale)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.x, self.y, self.metric, self.scale), {"_labels": self._labels}
+
+    __setstate__ = _restore_labels
 
     def __repr__(self) -> str:
         m, n = self.shape
         return f"PointCost({m} x {n}, metric={self.metric!r}, scale={self.scale:g})"
 
 
-def _points(name: str, value: ArrayLike, metric: str) -> Floats:
+def _points(name: str, value: Any, metric: str) -> Floats:
     points = real_array(name, value)
     if points.ndim not in (1, 2) or points.size == 0:
         raise InputError(f"{name} has shape {points.shape}, but it must have a row for each point")
@@ -114,8 +131,9 @@ class Outer:
 
     Parameters
     ----------
-    a, b : array-like of shape (m,) and (n,)
-        Non-negative factors for the sources and the targets.
+    a, b : array-like of shape (m,) and (n,), or mappings of names to numbers
+        Non-negative factors for the sources and the targets. `Problem` matches those of a
+        Series, a DataArray or a mapping by label.
 
     Examples
     --------
@@ -131,15 +149,19 @@ class Outer:
     b: Floats
     _parts: ClassVar = "a", "b"
     _labels = None, None
+    _dimensions = cast("tuple[Dimension | None, ...]", (None, None))
 
-    def __init__(self, a: ArrayLike, b: ArrayLike) -> None:
-        factors = {"a": real_array("a", a), "b": real_array("b", b)}
-        for name, values in factors.items():
+    def __init__(self, a: VectorLike, b: VectorLike) -> None:
+        factors, dimensions = {}, []
+        for name, given in (("a", a), ("b", b)):
+            parts = labelled(name, given)
+            values = factors[name] = real_array(name, given if parts is None else parts.values)
             if values.ndim != 1:
                 raise InputError(f"{name} has shape {values.shape}, but Outer takes two vectors")
             check_range(name, values, negative=False, infinite=True)
             vars(self)[name] = read_only(values.copy())
-        vars(self).update(_labels=(index_of(a), index_of(b)))
+            dimensions.append(None if parts is None else parts.dimensions[0])
+        _keep_labels(self, dimensions)
         for name, other in ("ab", "ba"):
             if (factors[other] == 0).any():
                 reason = f"{other} holds a 0, and their product is undefined"
@@ -156,11 +178,13 @@ class Outer:
     def _field(self) -> Factors:
         return Factors(self.a, self.b)
 
-    def _reordered(self, rows: Any, columns: Any) -> Outer:
-        return Outer(self.a[rows], self.b[columns])
+    def _reordered(self, rows: Ints | None, columns: Ints | None) -> Outer:
+        return Outer(take("a", self.a, rows), take("b", self.b, columns))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.a, self.b), {"_labels": self._labels}
+
+    __setstate__ = _restore_labels
 
     def __repr__(self) -> str:
         return f"Outer({len(self.a)} x {len(self.b)})"

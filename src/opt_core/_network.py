@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from . import _survey
+from ._align import OneSided
 from ._cluster import default_runner
 from ._computed import Outer, PointCost
 from ._errors import InputError
@@ -37,7 +38,12 @@ def read_cost(cost: Any) -> Any:
 
 def read_bound(name: str, bound: Any, cost: Any) -> Any:
     """A lane bound as a float, a read-only matrix, a canonical `csr_array` or an `Outer`."""
-    if sp.issparse(bound):
+    if isinstance(bound, OneSided):
+        factors = [np.ones(count) for count in cost.shape]
+        factors[bound.side] = real_array(name, bound.values)
+        check_range(name, factors[bound.side], negative=False, infinite=name == "lane_max")
+        bound = Outer(*factors)
+    elif sp.issparse(bound):
         if not sp.issparse(cost):
             raise InputError(f"{name} is sparse, but cost is not; make both sparse, or neither")
         bound = _canonical(name, bound)

@@ -3,19 +3,30 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._align import (
+    BY_LANE,
+    BY_SIDE,
+    BY_SOURCE,
+    BY_TARGET,
+    SIDES,
+    UNLABELLED,
+    UNPICKLED,
+    Namings,
+    align,
+)
 from ._computed import Outer, PointCost
 from ._errors import InputError
 from ._form import Form, rounding_tolerance
 from ._inputs import Axis, names_of, node_values, read_only, reject, show
-from ._labels import BY_LANE, BY_SOURCE, BY_TARGET, align
-from ._lists import Floats
+from ._labels import MatrixLike, VectorLike, same_order, same_set, take
+from ._lists import Floats, Ints
 from ._network import Network, lane_set, read_bound, read_cost
 from ._standardise import standard_form
 
@@ -26,6 +37,7 @@ if TYPE_CHECKING:
 
 ARGUMENTS = (*BY_LANE, *BY_SOURCE, *BY_TARGET, "sources", "targets")
 MASSES = ("demand", "demand_max", "production_min", "production_max", "lane_min", "lane_max")
+FLOAT32, FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -39,20 +51,27 @@ class Problem:
 
     A problem is checked when built and cannot be changed; see `replace`. Each argument is also
     an attribute. A C-ordered float64 matrix is used in place, so leave it unchanged for as long
-    as the problem or its results are in use. pandas inputs are matched by label.
+    as the problem or its results are in use.
+
+    pandas objects, xarray DataArrays and mappings from names are matched by label, and a label
+    that does not match is an error. The order is that of ``sources`` and ``targets``, or else of
+    the first pandas or xarray argument; arguments without labels must be in it. A DataArray's
+    dimensions are told apart by their names and labels; where neither tells, the first is the
+    sources'.
 
     Parameters
     ----------
-    cost : array-like of shape (m, n), sparse matrix or PointCost
+    cost : array-like of shape (m, n), mapping, sparse matrix or PointCost
         The cost of shipping one unit. ``inf`` means no lane. In a sparse matrix the stored
-        entries are the lanes, stored zeros included.
-    demand : array-like of shape (n,)
-    production_min, production_max, production_cost : float or array-like of shape (m,)
-    lane_min, lane_max : float, array-like of shape (m, n), Outer or sparse matrix
-        A sparse bound needs a sparse cost; lanes missing from it have the default.
-    demand_max : float or array-like of shape (n,), optional
+        entries are the lanes, stored zeros included. A mapping is read as ``cost[source][target]``.
+    demand : array-like of shape (n,) or mapping
+    production_min, production_max, production_cost : float, array-like of shape (m,) or mapping
+    lane_min, lane_max : float, array-like of shape (m, n), mapping, Outer or sparse matrix
+        A sparse bound needs a sparse cost; lanes missing from it have the default. A DataArray
+        over the sources alone, or the targets alone, bounds each of their lanes.
+    demand_max : float, array-like of shape (n,) or mapping, optional
         Lets a target take anything from ``demand`` up to this.
-    shortage_cost : float or array-like of shape (n,), optional
+    shortage_cost : float, array-like of shape (n,) or mapping, optional
         Lets demand go unmet, at this price a unit; ``inf`` forbids that for a target.
     sources, targets : sequences of distinct names, optional
 
@@ -89,31 +108,43 @@ class Problem:
     if TYPE_CHECKING:
         _arguments: dict[str, Any]
         _single: frozenset[str]
+        _namings: Namings
         _form: Form
 
     def __init__(
         self,
-        cost: ArrayLike | PointCost | sparray | spmatrix,
-        demand: ArrayLike,
+        cost: MatrixLike | PointCost | sparray | spmatrix,
+        demand: VectorLike,
         *,
-        production_min: ArrayLike = 0,
-        production_max: ArrayLike = math.inf,
-        production_cost: ArrayLike = 0,
-        lane_min: ArrayLike | Outer | sparray | spmatrix = 0,
-        lane_max: ArrayLike | Outer | sparray | spmatrix = math.inf,
-        demand_max: ArrayLike | None = None,
-        shortage_cost: ArrayLike | None = None,
+        production_min: VectorLike = 0,
+        production_max: VectorLike = math.inf,
+        production_cost: VectorLike = 0,
+        lane_min: MatrixLike | Outer | sparray | spmatrix = 0,
+        lane_max: MatrixLike | Outer | sparray | spmatrix = math.inf,
+        demand_max: VectorLike | None = None,
+        shortage_cost: VectorLike | None = None,
         sources: Iterable[Hashable] | None = None,
         targets: Iterable[Hashable] | None = None,
     ) -> None:
         given = locals()
-        self._build({name: given[name] for name in ARGUMENTS}, frozenset(), None)
+        self._build({name: given[name] for name in ARGUMENTS}, ARGUMENTS, frozenset(), UNLABELLED)
 
-    def _build(self, given: dict[str, Any], single: frozenset[str], known: Network | None) -> None:
-        """Check the arguments. `single` names those that once were float32; `known` is the
-        network, if the lanes are those of a problem that has been checked."""
-        given = align(given)
-        single |= {name for name in MASSES if getattr(given[name], "dtype", None) == np.float32}
+    def _build(
+        self,
+        given: dict[str, Any],
+        new: Collection[str],
+        single: frozenset[str],
+        namings: Namings,
+        known: Network | None = None,
+    ) -> None:
+        """Check the arguments, of which the `new` may have labels. `single` names those that once
+        were float32; `known` is the network, if the lanes are those of a checked problem."""
+        given, labelled_single, namings = align(given, new, namings)
+        single |= {
+            name
+            for name in MASSES
+            if name in labelled_single or getattr(given[name], "dtype", FLOAT64) == FLOAT32
+        }
         if known is None:
             given["cost"] = read_cost(given["cost"])
             for name in ("lane_min", "lane_max"):
@@ -142,12 +173,12 @@ class Problem:
         masses = {name: values[name] for name in MASSES[:4] if values[name] is not None}
         totals = masses | {"lane_min": network.source_forced, "lane_max": network.source_room}
         # Whole numbers up to 2^24 are exact in float32, and a limit that cannot bind is no matter.
-        if network.narrowest >= values["demand"].max():
+        if "lane_max" in single and network.narrowest >= values["demand"].max():
             totals["lane_max"] = np.zeros(1)
         rounded = any(_may_be_rounded(totals[name]) for name in single & totals.keys())
         tolerance = rounding_tolerance(list(masses.values()), rounded)
         form = standard_form(network, values, sources, targets, tolerance)
-        vars(self).update(values, _arguments=given, _single=single, _form=form)
+        vars(self).update(values, _arguments=given, _single=single, _namings=namings, _form=form)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -157,14 +188,38 @@ class Problem:
     def replace(self, **changes: Any) -> Problem:
         """A problem like this one, with some arguments changed.
 
-        Unless ``cost``, ``lane_min`` or ``lane_max`` change, the lanes are not read again.
+        Labelled arguments are matched to the problem's names. New ``sources`` or ``targets``
+        rename by position, and move nothing. Unless ``cost``, ``lane_min`` or ``lane_max``
+        change, the lanes are not read again.
         """
         for name in changes:
             if name not in ARGUMENTS:
                 raise InputError(f"Problem has no argument {name!r}; it has {', '.join(ARGUMENTS)}")
         known = self._form.network if changes.keys().isdisjoint(BY_LANE) else None
         problem = object.__new__(type(self))
-        problem._build(self._arguments | changes, self._single.difference(changes), known)
+        single = self._single.difference(changes)
+        problem._build(self._arguments | changes, changes, single, self._namings, known)
+        for k, side in enumerate(SIDES):
+            if side in changes and problem._namings[k].by_label:
+                kept = (name for name in (*BY_LANE, *BY_SIDE[k]) if name not in changes)
+                kept = (name for name in kept if getattr(self._arguments[name], "shape", ()))
+                _check_renaming(side, getattr(self, side), getattr(problem, side), next(kept, None))
+        return problem
+
+    def _reordered(self, rows: Ints | None, columns: Ints | None) -> Problem:
+        """The same problem with its sources and targets in another order."""
+        given = dict(self._arguments)
+        for name in BY_LANE:
+            if isinstance(value := given[name], PointCost | Outer):
+                given[name] = value._reordered(rows, columns)
+            elif not isinstance(value, float):
+                given[name] = take(name, value, rows, columns)
+        for side, vectors, order in zip(SIDES, BY_SIDE, (rows, columns), strict=True):
+            if order is not None:
+                given[side] = [given[side][k] for k in order]
+                given |= {name: given[name][order] for name in vectors if np.ndim(given[name])}
+        problem = object.__new__(type(self))
+        problem._build(given, (), self._single, UNLABELLED)
         return problem
 
     def cost_at(self, sources: ArrayLike, targets: ArrayLike) -> Floats:
@@ -186,7 +241,7 @@ class Problem:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state, "Problem")
-        self._build(dict(state["arguments"]), frozenset(state["float32"]), None)
+        self._build(dict(state["arguments"]), (), frozenset(state["float32"]), UNPICKLED)
 
     def __repr__(self) -> str:
         (m, n), lanes = self.shape, self._form.network.lanes.size
@@ -244,6 +299,8 @@ class Problem:
         -----
         UnicodeWarning
             If names were read in a code page that was detected and not given.
+        UserWarning
+            If a name with no demand both receives and ships, since goods do not pass through it.
 
         Examples
         --------
@@ -268,6 +325,15 @@ class Problem:
             skip_unknown=skip_unknown,
         )
         return read_tables(sources, targets, lanes, options).problem
+
+
+def _check_renaming(side: str, old: Any, new: Any, kept: str | None) -> None:
+    """Where numbers came with labels, the same names in another order would be misplaced."""
+    if kept and old and new and same_set(old, new) and not same_order(old, new):
+        raise InputError(
+            f"the {side} are now in another order, but replace renames by position, and {kept} "
+            f"would keep the old order. Pass {kept} too, or build a new Problem."
+        )
 
 
 def _may_be_rounded(single: Floats) -> bool:

@@ -8,9 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ._align import SIDES
 from ._errors import InputError
 from ._form import TOLERANCE, Form, Side
 from ._inputs import check_type
+from ._labels import keys_of, order_of
 from ._laneset import LaneSet
 from ._lists import Floats, Ints
 from ._problem import Problem
@@ -49,6 +51,7 @@ def verify(problem: Problem, result: Result) -> Verification:
     """Check over all lanes that a result's plan is feasible and that its prices prove it optimal.
 
     Both must hold within 1e-9, relative; for float32 masses, feasibility within 1e-6.
+    If the problem has the names of the result's own in another order, they are matched by name.
 
     Examples
     --------
@@ -65,6 +68,9 @@ def verify(problem: Problem, result: Result) -> Verification:
         raise InputError(
             f"result is for shape {result.problem.shape}, but the problem has shape {problem.shape}"
         )
+    rows, columns = (_order(side, problem, result.problem) for side in SIDES)
+    if rows is not None or columns is not None:
+        problem = problem._reordered(rows, columns)
     form, (m, n) = problem._form, problem.shape
     sources, targets = form.sources, form.targets
     sent, received = np.zeros(m), np.zeros(n)
@@ -103,6 +109,24 @@ def verify(problem: Problem, result: Result) -> Verification:
     gap = float(form.relative_gap(cost, turnover, slackness + misstated))
     feasible = violation <= form.allowed_violation
     return Verification(bool(feasible and gap <= TOLERANCE), float(violation / form.total), gap)
+
+
+def _order(side: str, problem: Problem, solved: Problem) -> Ints | None:
+    """Where the problem has each source, or each target, of the problem that was solved."""
+    names, wanted = getattr(problem, side), getattr(solved, side)
+    if names is None or wanted is None or names is wanted:
+        return None
+    places = {name: k for k, name in enumerate(keys_of(names))}
+    moved = [k for k, name in enumerate(keys_of(wanted)) if places.get(name, k) != k]
+    if not moved:
+        return None  # any other names are new ones for the same places
+    for name, key in zip(wanted, keys_of(wanted), strict=True):
+        if key not in places:
+            raise InputError(
+                f"the result has {name!r} among its {side}, which the problem lacks, and "
+                f"{wanted[moved[0]]!r} in another position, so the two cannot be matched"
+            )
+    return order_of("the problem", names, "the result", wanted)
 
 
 def _blocks(lanes: LaneSet, result: Result) -> Iterator[tuple[LaneSet, Ints, Ints, Floats, float]]:

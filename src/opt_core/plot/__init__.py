@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from .. import InputError, Result
 from .._extras import require as _require
@@ -23,6 +23,8 @@ _require("plot", "Plotting")
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from .._labels import PointsLike
+
 __all__ = ["convergence", "flow_map", "heat_map", "production"]
 
 _BLUE, _ORANGE, _GREY, _INK = "#0072B2", "#D55E00", "#C8C8C8", "#333333"
@@ -34,8 +36,8 @@ def flow_map(
     result: Result,
     ax: Axes | None = None,
     *,
-    source_points: ArrayLike | None = None,
-    target_points: ArrayLike | None = None,
+    source_points: PointsLike | None = None,
+    target_points: PointsLike | None = None,
     geographic: bool | None = None,
     max_flows: int = 5000,
     labels: bool | None = None,
@@ -47,9 +49,10 @@ def flow_map(
     result : Result
     ax : matplotlib Axes, optional
         By default, those of a new figure.
-    source_points, target_points : array-like of shape (m, 2) and (n, 2), optional
-        Where the places are; by default, the points of the problem's `PointCost`. A DataFrame
-        is matched to the problem's names by its index. Points on a line are drawn in two rows.
+    source_points, target_points : array-like of shape (m, 2) and (n, 2), or mappings, optional
+        Where the places are; by default, the points of the problem's `PointCost`. A DataFrame,
+        a DataArray or a mapping from names to points is matched to the problem's names, and
+        latitude and longitude are found by their labels. Points on a line are drawn in two rows.
     geographic : bool, optional
         Whether points are latitude and longitude, and not x and y. By default they are, unless
         the cost is a `PointCost` with another metric than ``haversine``.

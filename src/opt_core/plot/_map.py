@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import InputError, PointCost, Result
-from .._labels import rows_by_name
+from .. import InputError, PointCost, Problem, Result
+from .._labels import Dimension, order_of, same_set, take, with_levels
+from .._points import read_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,8 +36,12 @@ def positions(
             "the problem's cost has no coordinates, so a flow map needs both source_points and "
             "target_points: a latitude and a longitude for each place"
         )
-    x = _points("source_points", sources, problem.sources, problem.shape[0], geographic)
-    y = _points("target_points", targets, problem.targets, problem.shape[1], geographic)
+    given = {"source_points": sources, "target_points": targets}
+    read = read_points(given, geographic, [partial(_has_places, problem, k) for k in (0, 1)])
+    x, y = (
+        _points(name, _by_name(name, *read[k], problem, k), problem.shape[k], geographic)
+        for k, name in enumerate(given)
+    )
     if x.shape[1] != y.shape[1]:
         raise InputError("source_points and target_points differ in their number of coordinates")
     if x.shape[1] == 1:
@@ -50,12 +55,35 @@ def positions(
     return x, y, geographic, False
 
 
-def _points(
-    name: str, given: Any, names: Sequence[Hashable] | None, count: int, geographic: bool
-) -> NDArray[np.float64]:
-    if geographic and {"latitude", "longitude"} <= set(getattr(given, "columns", ())):
-        given = given[["latitude", "longitude"]]
-    given = rows_by_name(name, given, names)
+def _has_places(problem: Problem, side: int, dimension: Dimension) -> bool:
+    """Whether a dimension lies along the sources (side 0) or the targets (side 1)."""
+    names = (problem.sources, problem.targets)[side]
+    if dimension.size != problem.shape[side]:
+        return False
+    if dimension.size > 2 or dimension.name in problem._namings[side].dimensions:
+        return True
+    return names is not None and dimension.labels is not None and same_set(dimension.labels, names)
+
+
+def _by_name(name: str, points: Any, rows: Dimension | None, problem: Problem, side: int) -> Any:
+    """The points in the order of the sources (side 0) or the targets (side 1)."""
+    names, naming = (problem.sources, problem.targets)[side], problem._namings[side]
+    if rows is None or rows.labels is None:
+        return points
+    if names is None:
+        if rows.library == "mapping":
+            raise InputError(
+                f"{name} is a mapping, but the problem does not name its "
+                f"{('sources', 'targets')[side]}. Name them, or pass an array in their order."
+            )
+        return points
+    labels = with_levels(rows.labels, naming.levels)
+    renamed = naming.aliases is not None and same_set(labels, naming.aliases)
+    wanted = naming.aliases if renamed else names
+    return take(name, points, order_of(name, labels, "the problem", wanted))
+
+
+def _points(name: str, given: Any, count: int, geographic: bool) -> NDArray[np.float64]:
     try:
         points = np.asarray(given, np.float64)
     except (TypeError, ValueError) as error:
