@@ -1,5 +1,6 @@
 """A real cluster of two worker processes, on loopback."""
 
+import itertools
 import json
 import os
 import pickle
@@ -13,7 +14,7 @@ import scipy.sparse as sp
 from cases import plane
 
 import opt_core as oc
-from opt_core import _cluster
+from opt_core import _cluster, _placement
 from opt_core._laneset import LaneSet
 
 distributed = pytest.importorskip("distributed")
@@ -93,7 +94,7 @@ def where_computed(block, parent):
 
 @pytest.mark.parametrize("shape", [(600, 500), (60, 3000)])
 def test_dask_arrays_stay_on_the_workers(client, shape, monkeypatch):
-    monkeypatch.setattr(_cluster, "STORED_PIECE", 40_000)
+    monkeypatch.setattr(_placement, "STORED_PIECE", 40_000)
     arguments = plane(*shape, lane_max=np.full(shape, 4 / shape[0], np.float32))
     arguments["cost"] = arguments["cost"].toarray()
     lazy = {
@@ -168,6 +169,26 @@ def test_a_worker_that_ends_costs_time_and_not_the_answer(client, monkeypatch, l
     assert len(tasks) > 6
     eventually(lambda: len(client.nthreads()) == 2)
     assert victim not in client.run(os.getpid).values()
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs SIGKILL")
+def test_a_worker_that_ends_between_passes_with_large_messages(client, monkeypatch):
+    problem = oc.Problem(**plane(140_000, 40))
+    assert _cluster.LARGE_MESSAGE < 64 * (140_000 // 2 + 40)
+    address, victim = min(client.run(os.getpid).items())
+    passes, run = itertools.count(), _cluster.Cluster.run
+
+    def run_after_a_kill(*arguments):
+        if next(passes) == 1:
+            os.kill(victim, signal.SIGKILL)
+            eventually(lambda: address not in client.nthreads())
+        return run(*arguments)
+
+    monkeypatch.setattr(_cluster.Cluster, "run", run_after_a_kill)
+    options = {"method": "gas2", "epsilon": 0.1, "tol": 0.01}
+    assert_same(oc.solve(problem, client=client, **options), oc.solve(problem, **options))
+    assert next(passes) > 2
+    eventually(lambda: len(client.nthreads()) == 2)
 
 
 def test_ctrl_c_cancels_the_work_and_frees_the_workers(client, monkeypatch):

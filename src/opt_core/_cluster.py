@@ -2,16 +2,14 @@
 
 The lanes are cut into runs of blocks, which stay on the workers for the whole solve. A pass is one
 task for each run. It is sent vectors and returns vectors, which are added in the same order as on
-one machine, so the answer is the same to the bit.
+one machine, so the answer is the same to the bit, wherever the runs are.
 """
 
 from __future__ import annotations
 
-import math
 import pickle
 import sys
-from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar
@@ -24,17 +22,15 @@ from ._inputs import is_lazy
 from ._laneset import LaneSet, Piece
 from ._lists import Output
 from ._machine import thread_count
+from ._placement import Placement, Run
 from ._runner import Kernel, Runner, cut_rows, join, run_parts
+from ._supervisor import Poll, Supervisor, Task, stop_if_cancelled
 
 T = TypeVar("T")
 
-# A stored matrix is held in pieces of this many lanes, which a worker can assemble and spill.
-STORED_PIECE = 2**25
-# Dask asks that larger arguments go straight to the worker, and not through the scheduler.
+# Dask warns of a large argument in a task, and asks that it be scattered.
 LARGE_MESSAGE = 2**22
-ATTEMPTS = 5
 CONNECT_SECONDS = 10
-WORKER_SECONDS = 60
 
 
 class Sealed(Generic[T]):
@@ -67,31 +63,13 @@ class Call:
     threads: int = 1  # set for each worker
 
 
-@dataclass(frozen=True)
-class Run:
-    """Consecutive rows, as futures of pieces on one worker."""
-
-    rows: slice
-    worker: str
-    threads: int
-    pieces: list[Any]
-
-
 def _assemble(frame: Sealed[Piece], **computed: Any) -> Sealed[Piece]:
     arrays = {name: np.require(array, requirements=["C", "A"]) for name, array in computed.items()}
     return _seal_piece(replace(frame.value, lanes=replace(frame.value.lanes, **arrays)))
 
 
 def _work(message: Sealed[Call], *pieces: Sealed[Piece]) -> Sealed[Output]:
-    from distributed import get_worker
-
-    call, worker = message.value, get_worker()
-    task = worker.state.tasks[worker.get_current_task()]
-
-    def poll() -> None:
-        # Dask cannot interrupt a running task, but it marks one that nobody waits for.
-        if task.state == "cancelled":
-            raise CancelledError
+    call, poll = message.value, stop_if_cancelled()
 
     def run(piece: Piece) -> Output:
         poll()
@@ -104,7 +82,8 @@ def _work(message: Sealed[Call], *pieces: Sealed[Piece]) -> Sealed[Output]:
 class Cluster:
     def __init__(self, client: Any, threads: int | None) -> None:
         self.client, self.threads = client, threads
-        self.placed: dict[LaneSet, list[Run]] = {}
+        self.supervisor = Supervisor(client)
+        self.placed: dict[LaneSet, Placement] = {}
 
     @classmethod
     @contextmanager
@@ -114,7 +93,7 @@ class Cluster:
         from distributed import Client
 
         with ExitStack() as stack:
-            if isinstance(client, str):
+            if by_address := isinstance(client, str):
                 try:
                     connection = Client(client, timeout=CONNECT_SECONDS, set_as_default=False)
                 except (OSError, ValueError) as error:
@@ -128,6 +107,8 @@ class Cluster:
             if client.status != "running" or client.asynchronous:
                 raise InputError(f"client is {client.status}; it must be running, and synchronous")
             cluster = cls(client, threads)
+            if by_address:
+                stack.callback(cluster.supervisor.settle, CONNECT_SECONDS)
             stack.callback(cluster.release)
             yield cluster
 
@@ -135,43 +116,76 @@ class Cluster:
         return RemoteRunner(lanes, 1, cluster=self)
 
     def release(self) -> None:
-        for runs in self.placed.values():
-            self.client.cancel([piece for run in runs for piece in run.pieces])
+        self.supervisor.cancel(piece for own in self.placed.values() for piece in own.vacate())
         self.placed.clear()
 
-    def workers(self, poll: Callable[[], None]) -> dict[str, int]:
-        """Each worker's address and threads."""
-        for _ in range(4 * WORKER_SECONDS):
-            try:
-                self.client.wait_for_workers(1, timeout=0.25)
-            except TimeoutError:
-                poll()
-            if workers := self.client.nthreads():
-                return dict(sorted(workers.items()))
-        raise InputError(f"the cluster has had no workers for {WORKER_SECONDS} seconds")
+    def place(self, lanes: LaneSet, poll: Poll) -> Placement:
+        """Give each run a worker that is running now."""
+        self.supervisor.look()
+        workers, placement = self.supervisor.workers(poll), self.placed.get(lanes)
+        if placement is not None and placement.is_outgrown(workers):
+            self.supervisor.cancel(placement.vacate())
+            placement = None
+        placement = self.placed[lanes] = placement or Placement(lanes, len(workers))
+        self.supervisor.cancel(placement.assign(placement.runs, workers))
+        return placement
 
-    def place(self, lanes: LaneSet, poll: Callable[[], None]) -> list[Run]:
-        if lanes in self.placed:
-            return self.placed[lanes]
-        workers = self.workers(poll)
-        count = len(workers)
-        # Runs number a power of two. For other numbers of workers, more runs even out the load.
-        whole = Piece(slice(0, lanes.shape[0]), lanes, lanes.bounds)
-        groups = whole.split(count if count & (count - 1) == 0 else 4 * count)
-        stored = any(is_lazy(f) or isinstance(f, np.ndarray) for f in lanes.fields)
-        runs = self.placed[lanes] = []
-        for k, group in enumerate(groups):
-            worker, cores = list(workers.items())[k % count]
-            threads = self.threads or max(1, cores // math.ceil(len(groups) / count))
-            runs.append(Run(group.rows, worker, threads, []))
-            for piece in group.split(math.ceil(group.lanes.size / STORED_PIECE) if stored else 1):
-                poll()
-                runs[-1].pieces.append(self.send(piece, worker))
-        return runs
+    def run(self, lanes: LaneSet, call: Call, poll: Poll) -> Output:
+        placement = self.place(lanes, poll)
+        tasks = [RunTask(self, placement, run, call, poll) for run in placement.runs]
+        try:
+            outputs = [sealed for _, sealed in self.supervisor.results(tasks, poll, together=True)]
+        except BaseException:
+            # The pieces stay, for the pass that measures the plan of a stopped solve.
+            self.supervisor.cancel(task.future for task in tasks if task.future)
+            raise
+        finally:
+            for task in tasks:
+                task.free_message()
+        return join(output.value for output in outputs)
 
-    def send(self, piece: Piece, worker: str) -> Any:
+
+@dataclass(eq=False)
+class RunTask(Task):
+    """One run's share of a pass. It sends the run's worker whatever that lacks."""
+
+    cluster: Cluster
+    placement: Placement
+    run: Run
+    call: Call
+    poll: Poll
+    message: Any = None  # a future, if it is scattered
+
+    def submit(self) -> Any:
+        cluster, run, call = self.cluster, self.run, self.call
+        workers = cluster.supervisor.workers(self.poll)
+        cluster.supervisor.cancel(self.placement.assign([run], workers))
+        for piece in run.cut()[len(run.pieces) :]:
+            self.poll()
+            run.pieces.append(self.send(piece))
+
+        threads = cluster.threads or self.placement.threads(run, workers)
+        rows, (m, n) = run.blocks.rows, run.blocks.lanes.shape
+        message: Any = Sealed(Call(call.kernel, cut_rows(call.by_row, rows), call.shared, threads))
+        if 64 * (m + n) > LARGE_MESSAGE:
+            message = self.message = self.scatter(message)
+        return cluster.client.submit(_work, message, *run.pieces, pure=False, **self.where)
+
+    @property
+    def worker(self) -> str:
+        return self.run.worker
+
+    @property
+    def where(self) -> dict[str, Any]:
+        """A preference and not a rule, so that Dask carries on by itself where it can."""
+        return {"workers": [self.worker], "allow_other_workers": True}
+
+    def scatter(self, value: Sealed[Any]) -> Any:
+        return self.cluster.supervisor.scatter(value, self.worker, self.patience, self.poll)
+
+    def send(self, piece: Piece) -> Any:
         if not piece.lanes.lazy:
-            return self.client.scatter([_seal_piece(piece)], workers=[worker], hash=False)[0]
+            return self.scatter(_seal_piece(piece))
         from dask.delayed import delayed
 
         # Dask arrays are computed where they will be used, and never pass through the client.
@@ -180,40 +194,20 @@ class Cluster:
         blank: dict[str, Any] = dict.fromkeys(lazy, 0.0)
         frame = _seal_piece(replace(piece, lanes=replace(piece.lanes, **blank)))
         task = delayed(_assemble)(delayed(frame, traverse=False), **lazy)
-        return self.client.compute(task, workers=[worker], allow_other_workers=True)
+        return self.cluster.client.compute(task, **self.where)
 
-    def attempt(self, lanes: LaneSet, call: Call, poll: Callable[[], None]) -> Output:
-        client, futures = self.client, []
-        try:
-            for run in self.place(lanes, poll):
-                own = Call(call.kernel, cut_rows(call.by_row, run.rows), call.shared, run.threads)
-                message: Any = Sealed(own)
-                if 64 * (run.rows.stop - run.rows.start + lanes.shape[1]) > LARGE_MESSAGE:
-                    [message] = client.scatter([message], workers=[run.worker], hash=False)
-                where = {"workers": [run.worker], "allow_other_workers": True}
-                futures.append(client.submit(_work, message, *run.pieces, pure=False, **where))
-            for future in futures:
-                while not future.done():
-                    try:
-                        future.exception(timeout=0.1)
-                    except TimeoutError:
-                        poll()
-            return join(output.value for output in client.gather(futures))
-        except BaseException:
-            client.cancel(futures)
-            self.release()
-            raise
+    @property
+    def lacks_inputs(self) -> bool:
+        return not all(piece.done() for piece in self.run.pieces)
 
-    def run(self, lanes: LaneSet, call: Call, poll: Callable[[], None]) -> Output:
-        """A pass. If a worker is lost with its pieces, they are placed again on those left."""
-        from distributed import KilledWorker
+    def free_message(self) -> None:
+        if self.message is not None:
+            self.message.release()
+            self.message = None
 
-        for _ in range(ATTEMPTS - 1):
-            try:
-                return self.attempt(lanes, call, poll)
-            except (CancelledError, KilledWorker, OSError):
-                poll()
-        return self.attempt(lanes, call, poll)
+    def withdraw(self) -> list[Any]:
+        self.free_message()
+        return super().withdraw() + self.run.vacate()
 
 
 @dataclass(frozen=True)

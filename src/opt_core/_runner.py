@@ -14,7 +14,7 @@ from ._lists import Floats, LaneList, Output
 Kernel: TypeAlias = Callable[..., Output]
 
 
-def _carry_on() -> None:
+def carry_on() -> None:
     pass
 
 
@@ -27,7 +27,7 @@ class Runner:
 
     lanes: LaneSet
     threads: int
-    poll: Callable[[], None] = _carry_on
+    poll: Callable[[], None] = carry_on
 
     def __call__(self, kernel: Kernel, *by_row: Any, **shared: Any) -> Output:
         parts = self.lanes.parts(self.threads)
