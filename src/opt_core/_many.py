@@ -21,7 +21,7 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, fields, replace
 from typing import Any, TypeAlias
 
@@ -32,13 +32,16 @@ from ._machine import usable_cores
 from ._options import Options
 from ._problem import Problem
 from ._result import Result
+from ._runner import carry_on
 from ._solve import run, stop_message
 from ._status import FINISHED
+from ._supervisor import Supervisor, Task, stop_if_cancelled
 from ._watch import never
 
 # A result as it comes back from a worker: without its problem, which the caller has.
 Answer: TypeAlias = "dict[str, Any] | InfeasibleError"
 Submit: TypeAlias = Callable[[range], "Future[list[Answer]]"]
+Finished: TypeAlias = "Iterator[tuple[range, list[Answer]]]"
 
 # Below this many lanes a solve is mostly Python, which threads cannot share out.
 PYTHON_BOUND = 2**21
@@ -121,18 +124,34 @@ def _answers(
 ) -> Iterator[tuple[int, Any]]:
     if not problems:
         return
-    count, quiet = len(problems), replace(options, progress=False)
-    pool = _local(problems, quiet) if executor is None else _given(problems, quiet, executor)
+    quiet, client = replace(options, progress=False), getattr(executor, "_client", None)
+    if executor is None:
+        batches = _on_pool(_local(problems, quiet))
+    elif client is None:
+        batches = _on_pool(_given(problems, quiet, executor))
+    else:
+        batches = _on_cluster(problems, quiet, client, getattr(executor, "_kwargs", {}))
+    # The bar starts a thread, so a pool has forked its processes by then.
+    with batches as finished, _bar(len(problems), shown=options.progress) as advance:
+        for batch, answers in finished:
+            advance(len(batch))
+            yield from zip(batch, answers, strict=True)
+
+
+@contextmanager
+def _on_pool(pool: AbstractContextManager[tuple[Submit, Iterator[range]]]) -> Iterator[Finished]:
     pending: dict[Future[list[Answer]], range] = {}
+
+    def finished() -> Finished:
+        while pending:
+            # With a timeout, since Windows delivers no Ctrl-C during an endless wait.
+            for future in wait(pending, 0.25, FIRST_COMPLETED).done:
+                yield pending.pop(future), future.result()
+
     with pool as (submit, batches):
         try:
             pending.update((submit(batch), batch) for batch in batches)
-            with _bar(count, shown=options.progress) as advance:
-                while pending:
-                    # With a timeout, since Windows delivers no Ctrl-C during an endless wait.
-                    for future in wait(pending, 0.25, FIRST_COMPLETED).done:
-                        advance(len(pending[future]))
-                        yield from zip(pending.pop(future), future.result(), strict=True)
+            yield finished()
         finally:
             for future in pending:
                 future.cancel()
@@ -228,7 +247,6 @@ def _local(problems: list[Problem], options: Options) -> Iterator[tuple[Submit, 
 def _given(
     problems: list[Problem], options: Options, executor: Executor
 ) -> Iterator[tuple[Submit, Iterator[range]]]:
-    """A few batches for each worker, so that what problems share is sent a few times only."""
     options, stop = replace(options, threads=options.threads or 1), threading.Event()
     if isinstance(executor, ThreadPoolExecutor):
         work = Work(problems, options, stop.is_set)
@@ -237,14 +255,48 @@ def _given(
         finally:
             stop.set()
         return
-    client = getattr(executor, "_client", None)
-    workers = sum(client.nthreads().values()) if client else getattr(executor, "_max_workers", 0)
-    workers = workers or usable_cores()
 
     def submit(batch: range) -> Future[list[Answer]]:
         return executor.submit(_solve_parcel, Parcel([problems[k] for k in batch], options))
 
-    yield submit, _batches(len(problems), min(max(len(problems) // 32, workers), 4 * workers))
+    yield submit, _few_batches(len(problems), getattr(executor, "_max_workers", 0))
+
+
+def _few_batches(count: int, workers: int) -> Iterator[range]:
+    """A few for each worker, so that what problems share is sent a few times only."""
+    workers = workers or usable_cores()
+    return _batches(count, min(max(count // 32, workers), 4 * workers))
+
+
+@contextmanager
+def _on_cluster(
+    problems: list[Problem], options: Options, client: Any, settings: dict[str, Any]
+) -> Iterator[Finished]:
+    """Through the client of a Dask executor, whose own futures do not show where a task waits."""
+    options, supervisor = replace(options, threads=options.threads or 1), Supervisor(client)
+    supervisor.look()
+    batches = list(_few_batches(len(problems), sum(supervisor.running.values())))
+    tasks = [
+        BatchTask(client, settings | {"pure": False}, [problems[k] for k in batch], options)
+        for batch in batches
+    ]
+    try:
+        results = supervisor.results(tasks, carry_on, together=False)
+        yield ((batches[k], answers) for k, answers in results)
+    finally:
+        supervisor.cancel(future for task in tasks for future in task.withdraw())
+
+
+@dataclass(eq=False)
+class BatchTask(Task):
+    client: Any
+    settings: dict[str, Any]  # the executor's, such as the workers that it may use
+    problems: list[Problem]
+    options: Options
+
+    def submit(self) -> Any:
+        parcel = Parcel(self.problems, self.options)
+        return self.client.submit(_solve_on_worker, parcel, **self.settings)
 
 
 class Parcel:
@@ -279,6 +331,16 @@ class Parcel:
         return Work(problems, options)
 
 
-def _solve_parcel(parcel: Parcel) -> list[Answer]:
-    work = parcel.open()
+def _solve_parcel(parcel: Parcel, cancelled: Callable[[], bool] = never) -> list[Answer]:
+    work = replace(parcel.open(), cancelled=cancelled)
     return work.solve(range(len(work.problems)))
+
+
+def _solve_on_worker(parcel: Parcel) -> list[Answer]:
+    poll = stop_if_cancelled()
+
+    def cancelled() -> bool:
+        poll()
+        return False
+
+    return _solve_parcel(parcel, cancelled)
