@@ -636,6 +636,26 @@ def test_with_no_worker_left_the_wait_ends_in_an_error(
         WORK[work](stage.client)
 
 
+@pytest.mark.parametrize("others", [0, 1])
+@pytest.mark.parametrize("read", ["sample", "whole"])
+def test_the_client_reads_a_dask_array_past_a_paused_worker(stage, monkeypatch, read, others):
+    monkeypatch.setattr(_supervisor, "WORKER_SECONDS", 0.05)
+    (lanes, plain), places = lanes_of("dask"), np.arange(0, 5000, 7)
+    cue = Cue(stage, monkeypatch, "pause", stage.staff(1 + others)[0])
+    cue.on_queueing()
+
+    def costs(lanes):
+        return lanes.costs_of(places) if read == "sample" else lanes.computed().cost
+
+    with dask.annotate(workers=[cue.victim.address], allow_other_workers=True):
+        if others:
+            np.testing.assert_array_equal(costs(lanes), costs(plain))
+        else:
+            with pytest.raises(oc.InputError, match="no running workers"):
+                costs(lanes)
+    assert cue.fired
+
+
 def when_no_worker_runs(monkeypatch, action):
     look, idle = _supervisor.Supervisor.look, itertools.count()
 

@@ -13,6 +13,7 @@ from ._inputs import SMALLER_INPUT, is_lazy
 from ._lanes import Lanes, paired_distances
 from ._lists import Columns, Floats, Ints, LaneList, Mask
 from ._machine import require_memory
+from ._supervisor import fetch
 
 METRICS = ("sqeuclidean", "euclidean", "cityblock", "haversine")  # in the order of simd.h
 EARTH_RADIUS_KM = 6371.0088
@@ -82,7 +83,9 @@ def entries(field: Field, rows: Ints | Columns, columns: Ints | Columns) -> Floa
         steps -= field.down.take(rows, axis=0).T
         return paired_distances(steps, field.metric, field.scale)
     matrix: Any = field
-    return np.asarray((matrix.vindex if is_lazy(matrix) else matrix)[rows, columns])
+    return np.asarray(
+        fetch(matrix.vindex[rows, columns]) if is_lazy(matrix) else matrix[rows, columns]
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,7 +203,7 @@ class LaneSet:
         require_memory(8.0 * self.size, f"A block of lanes of shape {self.shape}", SMALLER_INPUT)
         fields: Any = self.fields
         cost, low, high = (
-            np.require(f.compute(), requirements=["C", "A"]) if is_lazy(f) else f for f in fields
+            np.require(fetch(f), requirements=["C", "A"]) if is_lazy(f) else f for f in fields
         )
         return LaneSet(self.shape, cost, low, high)
 

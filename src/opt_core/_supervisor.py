@@ -316,3 +316,41 @@ class Stalls:
         if call.exception() is not None:  # a key or a worker has just gone, or does not answer
             return keys
         return keys.difference(*call.result().values())
+
+
+class ArrayTask(Task):
+    def __init__(self, client: Any, array: Any) -> None:
+        self.client, self.array = client, array
+
+    def submit(self) -> Any:
+        return self.client.compute(self.array)
+
+    @property
+    def lacks_inputs(self) -> bool:
+        return True
+
+
+def fetch(array: Any) -> Any:
+    """`array.compute()`, supervised if that would run on a cluster."""
+    from dask.base import get_scheduler
+
+    client = getattr(get_scheduler(collections=[array]), "__self__", None)
+    if not hasattr(client, "scheduler") or _in_a_task():
+        return array.compute()
+    supervisor, task = Supervisor(client), ArrayTask(client, array)
+    try:
+        [(_, value)] = supervisor.results([task], lambda: None, together=True)
+    finally:
+        supervisor.cancel(task.withdraw())
+    return value
+
+
+def _in_a_task() -> bool:
+    """There `compute` gives up the worker's thread while it waits, which it must."""
+    from distributed import get_worker
+
+    try:
+        get_worker()
+    except ValueError:
+        return False
+    return True

@@ -8,6 +8,7 @@ turns. Nothing here affects the answer, only the work left for the simplex.
 from __future__ import annotations
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,7 +35,8 @@ def width(form: Form, lanes: LaneList, f: Floats, g: Floats) -> float:
 
 def balanced_band(job: Job, form: Form) -> Band | None:
     """Balance the two sides in turn. None if they are slow to settle, or run off."""
-    sides, runners = (form.rows, form.columns), (job.runner(form.lanes), job.runner(form.lanes.T))
+    sides = form.rows, form.columns
+    runners = job.passes(form), replace(job.runner(form.lanes.T), poll=job.watch.check_clock)
     prices, curves = list(first_prices(form)), [side.curves(finite=True) for side in sides]
     nodes = sum(form.lanes.shape)
     turned: list[float] = []
