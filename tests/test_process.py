@@ -1,8 +1,10 @@
 """opt-core as a guest in someone else's process: it changes nothing, and keeps to their limits."""
 
 import math
+import subprocess
 import sys
 import sysconfig
+import warnings
 
 import pytest
 
@@ -11,6 +13,9 @@ from opt_core import _cpu, _machine
 linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 openmp = pytest.mark.skipif(not _cpu.openmp_version(), reason="a serial build")
 two_cores = pytest.mark.skipif(_machine.usable_cores() < 2, reason="needs two cores")
+free_threaded = pytest.mark.skipif(
+    not sysconfig.get_config_var("Py_GIL_DISABLED"), reason="has a GIL"
+)
 
 
 @pytest.fixture(autouse=True)
@@ -66,9 +71,38 @@ def test_import_starts_no_thread_and_loads_no_extra(python):
     assert output.split() == ["0"]
 
 
-@pytest.mark.skipif(not sysconfig.get_config_var("Py_GIL_DISABLED"), reason="has a GIL")
+@free_threaded
 def test_a_free_threaded_python_stays_free(python):
-    assert python("import sys, opt_core; print(sys._is_gil_enabled())").stdout == "False\n"
+    """In a new process, since Python warns only of the first module that needs the GIL."""
+    program = """
+        import importlib, importlib.machinery, pathlib, sys, opt_core
+        package = pathlib.Path(opt_core.__file__).parent
+        for path in package.rglob("*" + importlib.machinery.EXTENSION_SUFFIXES[0]):
+            name = ".".join([*path.relative_to(package.parent).parts[:-1], path.name.split(".")[0]])
+            print(importlib.import_module(name).__name__)
+        assert not sys._is_gil_enabled()
+    """
+    assert _cpu.__name__ in python(program, PYTHONWARNINGS="default").stdout.split()
+
+
+def test_only_other_libraries_may_ask_for_the_gil():
+    # As Python/import.c words it.
+    message = (
+        "The global interpreter lock (GIL) has been enabled to load module '{}', which has not "
+        "declared that it can run safely without the GIL. To override this behavior and keep the "
+        "GIL disabled (at your own risk), run with PYTHON_GIL=0 or -Xgil=0."
+    )
+    for module in ("ot.lp.emd_wrap", "msgpack._cmsgpack"):
+        warnings.warn(message.format(module), RuntimeWarning, stacklevel=1)
+    with pytest.raises(RuntimeWarning):
+        warnings.warn(message.format(_cpu.__name__), RuntimeWarning, stacklevel=1)
+
+
+@free_threaded
+def test_a_library_that_needs_the_gil_does_not_disturb_a_child(python):
+    assert "GIL" not in python("import ot").stderr
+    strict = [sys.executable, "-W", "error::RuntimeWarning", "-c", "import ot"]
+    subprocess.run(strict, check=True)
 
 
 def threads_used(python, before="", after="", **environment):
