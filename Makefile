@@ -4,7 +4,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-CORE := $(wildcard src/opt_core/*.pyx src/opt_core/*.pxd src/opt_core/_simd/*) setup.py pyproject.toml
+CYTHON := $(shell find src -name '*.pyx' -o -name '*.pxd')
+CORE := $(CYTHON) $(shell find src -name '*.[ch]') setup.py pyproject.toml
 
 # cython-lint looks for pycodestyle on the path.
 lint: export PATH := $(abspath $(BIN)):$(PATH)
@@ -20,7 +21,7 @@ test: $(VENV)/.test
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint src/opt_core/*.pyx src/opt_core/*.pxd
+	$(BIN)/cython-lint $(CYTHON)
 	$(BIN)/mypy
 
 # Five property tests against HiGHS, 20,000 cases each.
@@ -44,7 +45,8 @@ bench-quick: $(VENV)/.bench
 	$(BIN)/python benchmarks/run.py --quick
 
 clean:
-	rm -rf build src/*.egg-info src/opt_core/*.so $(addprefix $(VENV)/.,core test lint bench)
+	rm -rf build src/*.egg-info $(addprefix $(VENV)/.,core test lint bench)
+	find src -name '*.so' -delete
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -65,7 +67,7 @@ $(VENV)/.lint: $(CORE) | $(BIN)/python
 
 # Wheels and the slow checks of other platforms: see wheels/README.md.
 PYTHONS ?= $(shell bash wheels/pythons.sh)
-CHECKS ?= workflow kernels cross old-cpu oldest clang serial git
+CHECKS ?= workflow kernels cross old-cpu oldest clang serial git aarch64
 
 .PHONY: wheel wheel-checks abi3-cost
 
@@ -82,7 +84,7 @@ abi3-cost: build/tools/.ready
 
 build/tools/.ready:
 	$(PYTHON) -m venv build/tools
-	build/tools/bin/pip install --quiet build auditwheel patchelf abi3audit
+	build/tools/bin/pip install --quiet build "auditwheel>=6.8" patchelf abi3audit
 	touch $@
 
 build/tools/.checks: build/tools/.ready

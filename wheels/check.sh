@@ -6,6 +6,8 @@ source "$(dirname "$0")/common.sh"
 
 simd=$root/src/opt_core/_simd
 strict=(-O3 -ffp-contract=off -fno-math-errno -Wall -Werror -I"$simd")
+# The tests of the compiled core, in whichever folder of tests/ they are.
+core_tests=(api exact hard_inputs infeasible machine process quantile regularised screen warm)
 
 # Prints the output of a command, and fails unless it succeeds and says the first argument.
 says() {
@@ -20,6 +22,17 @@ enter() {
     "$py" -m pip install --quiet --no-cache-dir "$@"
     unpack_tests "$scratch/$check/project"
     cd "$scratch/$check/project"
+}
+
+# Runs the core's tests in the environment that was entered. Any arguments go to pytest.
+test_core() {
+    local name found files=()
+    for name in "${core_tests[@]}"; do
+        mapfile -t found < <(find tests -name "test_$name.py")
+        if [[ ${#found[@]} == 0 ]]; then echo "there is no test_$name.py" >&2; return 1; fi
+        files+=("${found[@]}")
+    done
+    "$py" -m pytest --quiet "${files[@]}" "$@"
 }
 
 check_workflow() {
@@ -54,20 +67,28 @@ check_kernels() {
 check_cross() {
     local target source headers=$scratch/headers
     mkdir "$scratch/c"
-    cython -3 -I src -X boundscheck=False,wraparound=False,cdivision=True,auto_pickle=False \
-        -o "$scratch/c" src/opt_core/*.pyx
+    find src -name '*.pyx' | while read -r source; do
+        cython -3 -I src -X boundscheck=False,wraparound=False,cdivision=True,auto_pickle=False \
+            -o "$scratch/c/${source//\//-}.c" "$source"
+    done
     cp -r "$(python -c 'import sysconfig; print(sysconfig.get_path("include"))')" "$headers"
     cp "$(clang -print-file-name=include/omp.h)" "$headers"
+    sed -n '/^OPENMP_PROBE = """/,/^"""/{/"""/!p}' setup.py >"$scratch/probe.c"
     # Windows comes last: the others make do with this machine's pyconfig.h.
     for target in aarch64-macos x86_64-macos x86_64-windows-gnu; do
         if [[ $target == *windows* ]]; then cp wheels/windows_pyconfig.h "$headers/pyconfig.h"; fi
-        for source in "$simd"/*.c "$scratch"/c/*.c; do
+        mkdir "$scratch/$target"
+        for source in "$simd"/*.c "$scratch"/c/*.c "$scratch/probe.c"; do
             python -m ziglang cc -target "$target" -O0 -g0 -Xclang -fopenmp -I"$simd" -I"$headers" \
                 -DPy_LIMITED_API=0x030B0000 -Werror=int-conversion \
-                -Werror=incompatible-pointer-types -c "$source" -o "$scratch/object.o"
+                -Werror=incompatible-pointer-types -c "$source" -o "$scratch/$target/${source##*/}.o"
         done
         echo "$target: compiled"
     done
+    # The probe in setup.py must call all that the core calls in libomp, or an old one would pass.
+    calls() { grep -ahoE '__kmpc_[a-z_]*[a-z]' "$@" | sort -u; }
+    diff <(calls "$scratch"/aarch64-macos/*.o) <(calls "$scratch/aarch64-macos/probe.c.o")
+    says __kmpc_dispatch_deinit calls "$scratch/aarch64-macos/probe.c.o"
     # The branches for MSVC, as far as they go without its C library.
     clang --target=x86_64-pc-windows-msvc -ffreestanding -mxsave -Wall -Werror \
         -c "$simd/dispatch.c" -o "$scratch/object.o"
@@ -105,18 +126,62 @@ check_clang() {
     CC=clang LDSHARED="clang -shared" CFLAGS=-ffast-math OPT_CORE_OPENMP=1 \
         enter "$(only "$root"/wheels/opt_core-*.tar.gz)[test]"
     says libomp ldd "$("$py" -c 'from opt_core import _gas; print(_gas.__file__)')"
-    "$py" -m pytest --quiet tests/test_{api,exact,hard_inputs,machine,process}.py
+    test_core
 }
 
 check_serial() {
     OPT_CORE_OPENMP=0 enter "$(only "$root"/wheels/opt_core-*.tar.gz)[test]"
     says "OpenMP: no (serial build)" "$py" -c 'import opt_core; opt_core.show_config()'
-    "$py" -m pytest --quiet tests/test_{api,exact,hard_inputs,machine,process}.py
+    test_core
 }
 
 check_git() {
     enter "git+file://$root@$(git rev-parse HEAD)"
     says optimal "$py" -c 'import opt_core as oc; print(oc.solve(oc.datasets.coal()))'
+}
+
+check_aarch64() {
+    local system=$scratch/arm64 env=$scratch/$check sdist wheel
+    sdist=$(only "$root"/wheels/opt_core-*.tar.gz)
+    bash wheels/arm64_python.sh "$system" "$env"
+    py=$env/bin/python
+    ask() { "$py" -c "import os, sysconfig; print($1)"; }
+
+    # This machine's Python runs the build, with the other's headers and flags. The stable ABI makes
+    # their versions free to differ.
+    CC=aarch64-linux-gnu-gcc LDSHARED="aarch64-linux-gnu-gcc -shared" \
+        CFLAGS=$(ask 'sysconfig.get_config_var("CFLAGS")') \
+        CPPFLAGS="-I$(ask 'sysconfig.get_path("include")') -idirafter $system/usr/include" \
+        _PYTHON_HOST_PLATFORM=linux-aarch64 OPT_CORE_ABI3=1 OPT_CORE_OPENMP=1 \
+        python -m pip wheel --quiet --no-cache-dir --no-deps --wheel-dir "$scratch/built" "$sdist"
+    auditwheel repair --ldpaths "$system/usr/lib/aarch64-linux-gnu:$system/lib/aarch64-linux-gnu" \
+        --wheel-dir "$scratch/repaired" "$scratch"/built/*.whl
+    wheel=$(only "$scratch"/repaired/*manylinux*_aarch64.whl)
+    abi3audit --strict "$wheel"
+    # The wheel must do with the OpenMP runtime that it holds.
+    rm "$system"/usr/lib/aarch64-linux-gnu/libgomp.so*
+
+    # pip too runs here, where it is faster. It takes only the tags that it is given.
+    local glibc platforms=(--platform manylinux2014_aarch64)
+    glibc=$(ask 'os.confstr("CS_GNU_LIBC_VERSION").split(".")[1]')
+    for ((; glibc >= 17; glibc--)); do platforms+=(--platform "manylinux_2_${glibc}_aarch64"); done
+    python -m pip install --quiet --only-binary :all: "${platforms[@]}" \
+        --python-version "$(ask 'sysconfig.get_python_version()')" \
+        --target "$(ask 'sysconfig.get_path("platlib")')" "${wheel}[test]"
+
+    unpack_tests "$env/project"
+    cd "$env/project"
+    # Debian's library comes without bytecode, and each child process would compile it anew.
+    unset OPENBLAS_CORETYPE PYTHONDONTWRITEBYTECODE
+    says "neon (available" "$py" -c 'import opt_core; opt_core.show_config()'
+    # This Python has no pip to put in a new environment.
+    local chosen="not a_dependent_package"
+    # The memory would be QEMU's, and 49 million emulated lanes outlast the test's timeout.
+    chosen+=" and not computed_lanes_are_never_stored"
+    # QEMU hides the flag that marks a forked process, and aborts if such a child starts a thread.
+    chosen+=" and not a_first_import_in_the_child"
+    core_tests+=(wheel)
+    test_core --wheel="$wheel" -k "$chosen"
 }
 
 for check in "$@"; do
