@@ -23,10 +23,11 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint $(CYTHON)
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 # Five property tests against HiGHS, 20,000 cases each.
 fuzz: $(VENV)/.test
-	OPT_CORE_CASES=20000 $(BIN)/python -m pytest tests/test_exact.py tests/test_warm.py -m hypothesis
+	OPT_CORE_CASES=20000 $(BIN)/python -m pytest tests/methods/exact -m hypothesis
 
 # The suite under AddressSanitizer and UBSan (GCC on Linux), from a build of its own. Python keeps
 # memory until it exits, so leak reports would be noise; a test covers leaks instead.

@@ -17,7 +17,7 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 
 PACKAGE = Path("src/opt_core")
-SIMD = PACKAGE / "_simd"
+SIMD = PACKAGE / "_base/simd"
 
 # Free-threaded Pythons do not load modules built for this stable ABI.
 ABI3 = os.environ.get("OPT_CORE_ABI3") == "1" and not sysconfig.get_config_var("Py_GIL_DISABLED")
@@ -53,8 +53,8 @@ class BuildCore(build_ext):
                 self.compiler.initialize()
             compile_flags, link_flags = ["/O2", "/fp:precise"], []
         else:
-            # These follow the user's CFLAGS, and so win; _simd/strict.h says why they must. Fast
-            # math at link time would make the whole process flush tiny numbers to zero.
+            # These follow the user's CFLAGS, and so win; _base/simd/strict.h says why they must.
+            # Fast math at link time would make the whole process flush tiny numbers to zero.
             strict = ["-O3", "-fno-fast-math"]
             compile_flags = [*strict, "-ffp-contract=off", "-fno-math-errno", "-g0"]
             link_flags = [*strict, "-fno-unsafe-math-optimizations"]
@@ -107,7 +107,7 @@ class BuildCore(build_ext):
 
 
 def extension(source: Path) -> Extension:
-    vector_code = sorted(SIMD.glob("*.c")) if source.stem == "_cpu" else []
+    vector_code = sorted(SIMD.glob("*.c")) if source.stem == "cpu" else []
     return Extension(
         ".".join(source.relative_to(PACKAGE.parent).with_suffix("").parts),
         [path.as_posix() for path in [source, *vector_code]],

@@ -46,7 +46,7 @@ def side_by_side(peer: str, which: Any, *known: tuple[Timing, Timing]) -> tuple[
 def cold(report: Report) -> None:
     quick, everyone, bars = report.quick, {}, {}
     report.table(
-        "case", "opt-core", "fastest peer", "speed-up", "over seeds", "as a shuffled matrix", "aim"
+        "case", "opt-core", "fastest peer", "speed-up", "over seeds", "as a shuffled matrix"
     )
     for key, case in CASES.items():
         if not case.runs(quick):
@@ -74,7 +74,6 @@ def cold(report: Report) -> None:
             f"**{times(bars[title][0])}**",
             f"{times(min(ratios))} to {times(max(ratios))}",
             f"{times(shuffled)} ({duration(pairs[-1][0].seconds)})",
-            f"{case.target:g}×",
         )
 
     report.table("time and peak memory, first seed", "opt-core", *PEERS)

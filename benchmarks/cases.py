@@ -165,7 +165,6 @@ class Case:
     build: Callable[..., Arguments]
     full: tuple[Any, ...]
     quick: tuple[Any, ...] | None
-    target: float  # the speed-up over the fastest peer that we aim for
     favourite: str = "LEMON"  # the peer to run first; the others stop once they cannot beat it
     needs_data: bool = False
 
@@ -181,22 +180,22 @@ class Case:
 
 
 CASES = {
-    "1d-1.5": Case("paper 1D, N = {0}, a = 1.5", paper_1d, (4000, 1.5), (500, 1.5), 40, "OR-Tools"),
-    "1d-1.2": Case("paper 1D, N = {0}, a = 1.2", paper_1d, (4000, 1.2), (500, 1.2), 25, "OR-Tools"),
-    "2d": Case("paper 2D, {0}×{0}", paper_2d, (40,), (20,), 40),
-    "plane": Case("plane, {0} × {1}", plane, (4000, 4000), (1000, 1000), 10),
-    "lopsided": Case("plane, {0} × {1}", plane, (200, 50_000), (50, 5000), 15),
-    "small": Case("plane, {0} × {1}", plane, (200, 200), (200, 200), 1),
-    "dotmark": Case("DOTmark {0}²", dotmark, (64,), (32,), 10, needs_data=True),
-    "us": Case("US plants × counties", us_power, (), None, 10, needs_data=True),
-    "sparse": Case("10 nearest, {0} × {1}", nearest, (5000, 100_000), (500, 10_000), 3),
-    "random": Case("uniform random costs, {0}²", no_geometry, (3000,), (1000,), 1),
-    "assignment": Case("assignment, costs 0 to 99, {0}²", assignment, (3000,), (1000,), 1),
-    "clustered": Case("clustered points, {0}²", clustered, (3000,), (1000,), 1),
-    "heavy": Case("heavy-tailed masses, {0}²", heavy_tailed, (3000,), (1000,), 1),
-    "banded": Case("assignment in a band of 7, {0}²", banded, (20_000,), (5000,), 1),
-    "few clusters": Case("clustered points, {0}²", clustered, (200,), (200,), 1),
-    "few heavy": Case("heavy-tailed masses, {0}²", heavy_tailed, (200,), (200,), 1),
-    "narrow": Case("random costs, narrow lanes, {0}²", narrow, (200,), (200,), 1),
-    "tiny": Case("plane, {0} × {1}", plane, (50, 50), (50, 50), 1),
+    "1d-1.5": Case("paper 1D, N = {0}, a = 1.5", paper_1d, (4000, 1.5), (500, 1.5), "OR-Tools"),
+    "1d-1.2": Case("paper 1D, N = {0}, a = 1.2", paper_1d, (4000, 1.2), (500, 1.2), "OR-Tools"),
+    "2d": Case("paper 2D, {0}×{0}", paper_2d, (40,), (20,)),
+    "plane": Case("plane, {0} × {1}", plane, (4000, 4000), (1000, 1000)),
+    "lopsided": Case("plane, {0} × {1}", plane, (200, 50_000), (50, 5000)),
+    "small": Case("plane, {0} × {1}", plane, (200, 200), (200, 200)),
+    "dotmark": Case("DOTmark {0}²", dotmark, (64,), (32,), needs_data=True),
+    "us": Case("US plants × counties", us_power, (), None, needs_data=True),
+    "sparse": Case("10 nearest, {0} × {1}", nearest, (5000, 100_000), (500, 10_000)),
+    "random": Case("uniform random costs, {0}²", no_geometry, (3000,), (1000,)),
+    "assignment": Case("assignment, costs 0 to 99, {0}²", assignment, (3000,), (1000,)),
+    "clustered": Case("clustered points, {0}²", clustered, (3000,), (1000,)),
+    "heavy": Case("heavy-tailed masses, {0}²", heavy_tailed, (3000,), (1000,)),
+    "banded": Case("assignment in a band of 7, {0}²", banded, (20_000,), (5000,)),
+    "few clusters": Case("clustered points, {0}²", clustered, (200,), (200,)),
+    "few heavy": Case("heavy-tailed masses, {0}²", heavy_tailed, (200,), (200,)),
+    "narrow": Case("random costs, narrow lanes, {0}²", narrow, (200,), (200,)),
+    "tiny": Case("plane, {0} × {1}", plane, (50, 50), (50, 50)),
 }

@@ -64,7 +64,7 @@ def scenarios(report: Report) -> None:
         raise SystemExit("solve_many and the loop disagree")
     seconds = np.array([[timing.seconds for timing in row] for row in rounds])
     best, median = seconds.min(axis=0), np.median(seconds, axis=0)
-    report.table(f"{count:,} of 200 × 200", "best time", "speed-up (aim 1.7×)", "of the medians")
+    report.table(f"{count:,} of 200 × 200", "best time", "speed-up", "of the medians")
     for k, way in enumerate(WAYS):
         gains = (f"{times[0] / times[k]:.2f}×" for times in (best, median))
         report.row(way, duration(best[k]), *gains)
@@ -112,7 +112,6 @@ def cluster(report: Report) -> None:
         "two threads",
         "two workers",
         "ratio",
-        "aim",
         "passes",
         "bytes a node, worker and pass",
     )
@@ -136,7 +135,6 @@ def cluster(report: Report) -> None:
                 duration(seconds),
                 duration(remote),
                 f"{remote / seconds:.2f}×",
-                "1.3×",
                 meter.passes,
                 f"{meter.bytes_per_pass() / 2 / sum(problem.shape):.0f}",
             )

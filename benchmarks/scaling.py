@@ -18,7 +18,7 @@ from report import Report, times
 
 import opt_core as oc
 from opt_core import _gas
-from opt_core._runner import Runner
+from opt_core._lanes.runner import Runner
 
 
 def prepare(builder: str, sizes: tuple[Any, ...], options: dict[str, Any]) -> Solve:
@@ -63,13 +63,11 @@ def sweeps(report: Report) -> None:
     # In long turns, since the threads of BLAS keep spinning for a while.
     tasks = product, ours(dense, **gas)
     vdot, solve = np.min([[alternately(t, seconds=2)[0] for t in tasks] for _ in range(4)], axis=0)
-    report.table(f"paper 1D, N = {n}, a = 1.5, dense", "time", "ratio", "aim")
-    report.row("`np.vdot(cost, lane_max)`", duration(vdot), "", "")
-    report.row("`gas2`, ε = 1e-3, with `Problem`", duration(solve), times(solve / vdot), "40×")
+    report.table(f"paper 1D, N = {n}, a = 1.5, dense", "time", "ratio")
+    report.row("`np.vdot(cost, lane_max)`", duration(vdot), "")
+    report.row("`gas2`, ε = 1e-3, with `Problem`", duration(solve), times(solve / vdot))
 
-    report.table(
-        "two threads against one", "the sweeps (aim 1.7×)", "two copies", "the whole solve"
-    )
+    report.table("two threads against one", "the sweeps", "two copies", "the whole solve")
     for title, arguments, options in [
         (f"`gas2`, paper 1D, N = {n}, dense", dense, gas),
         (f"`gas2`, paper 1D, N = {n}", cases.paper_1d(0, n, 1.5), gas),

@@ -92,19 +92,18 @@ def test_the_public_api_is_as_pinned():
     assert public_api() == PIN.read_text().splitlines(), "if meant, run python tests/test_api.py"
 
 
-COMPILED = sorted(
-    {
-        path.name.partition(".")[0]
-        for path in PACKAGE.iterdir()
-        if path.name.endswith(tuple(importlib.machinery.EXTENSION_SUFFIXES))
-    }
-)
+def modules(*suffixes):
+    files = (path for path in PACKAGE.rglob("*") if path.name.endswith(suffixes))
+    return sorted({path.relative_to(PACKAGE).as_posix().partition(".")[0] for path in files})
+
+
+COMPILED = modules(*importlib.machinery.EXTENSION_SUFFIXES)
 
 
 def test_the_package_is_typed():
     assert (PACKAGE / "py.typed").is_file()
-    assert "_cpu" in COMPILED
-    assert sorted(path.stem for path in PACKAGE.glob("*.pyi")) == COMPILED
+    assert "_base/cpu" in COMPILED
+    assert modules(".pyi") == COMPILED
 
 
 def assert_stubbed(body, owner, module):
@@ -144,7 +143,7 @@ def parameters(arguments):
 
 @pytest.mark.parametrize("name", COMPILED)
 def test_a_stub_matches_its_compiled_module(name):
-    module = importlib.import_module(f"opt_core.{name}")
+    module = importlib.import_module(f"opt_core.{name.replace('/', '.')}")
     stub = ast.parse((PACKAGE / f"{name}.pyi").read_text())
     assert_stubbed(stub.body, module, module.__name__)
 

@@ -16,7 +16,7 @@ from pathlib import Path
 import pytest
 
 import opt_core as oc
-from opt_core import _cpu
+from opt_core._base import cpu
 
 RUNTIME = {"linux": "libgomp", "darwin": "libomp", "win32": "vcomp140"}.get(sys.platform)
 
@@ -35,7 +35,7 @@ def test_the_tests_run_on_the_installed_wheel(wheel):
 def test_the_wheel_holds_openmp_and_its_notice_and_no_sources(wheel):
     with zipfile.ZipFile(wheel) as archive:
         names = archive.namelist()
-    assert _cpu.openmp_version()
+    assert cpu.openmp_version()
     assert any(re.search(rf"libs/{RUNTIME}[^/]*\.(so|dylib|dll)", name) for name in names)
     assert any(name.endswith(f"/licenses/{RUNTIME}.txt") for name in names)
     assert not [name for name in names if name.endswith((".c", ".h", ".pyx", ".pxd"))]

@@ -4,7 +4,7 @@
 # shellcheck source=wheels/common.sh
 source "$(dirname "$0")/common.sh"
 
-simd=$root/src/opt_core/_simd
+simd=$root/src/opt_core/_base/simd
 strict=(-O3 -ffp-contract=off -fno-math-errno -Wall -Werror -I"$simd")
 # The tests of the compiled core, in whichever folder of tests/ they are.
 core_tests=(api exact hard_inputs infeasible machine process quantile regularised screen warm)

@@ -8,7 +8,8 @@
 
 enum { MOST = 1100, SPARE = 16, SIZE = MOST + SPARE, STEPS = 40 };
 
-static double cost[SIZE], room[SIZE], g[SIZE], g0[SIZE], mass[SIZE], margin[SIZE], dice[SIZE];
+static double cost[SIZE], capacity[SIZE], g[SIZE], g0[SIZE], mass[SIZE], margin[SIZE];
+static double uniform[SIZE];
 static double points[3 * SIZE], wide[SIZE];
 
 /* All that one call may write. It is compared whole, so a write past the end shows too. */
@@ -29,12 +30,12 @@ static void draw(ptrdiff_t n) {
     for (int j = 0; j < SIZE; j++) {
         double kind = uniform();
         cost[j] = uniform() < 0.1 ? HUGE_VAL : uniform();
-        room[j] = kind < 0.1 ? 0 : kind < 0.3 ? HUGE_VAL : uniform();
+        capacity[j] = kind < 0.1 ? 0 : kind < 0.3 ? HUGE_VAL : uniform();
         g[j] = uniform() - 0.5;
         g0[j] = uniform() - 0.5;
         mass[j] = uniform() + 0.1;
         margin[j] = 0.1 * uniform();
-        dice[j] = 1000 * uniform();
+        uniform[j] = 1000 * uniform();
         wide[j] = uniform() < 0.1 ? -HUGE_VAL : 800 * uniform() - 450;
     }
     for (ptrdiff_t j = 0; j < n; j++) {
@@ -55,7 +56,7 @@ static step *begin(step *s, const char *name) {
 /* Calls every primitive on the drawn row, and returns the number of calls. */
 static int run(const oc_kernels *k, ptrdiff_t n, step *steps) {
     const double x[3] = {0.6, 0, 0.8};
-    const oc_priced row = {n, cost, room, g, 0.3};
+    const oc_priced row = {n, cost, capacity, g, 0.3};
     double spoilt[SIZE];
     int used = 0;
     step *s;
@@ -70,11 +71,11 @@ static int run(const oc_kernels *k, ptrdiff_t n, step *steps) {
     BEGIN("add_times");
     k->add_times(n, 1.5, mass, s->a);
     BEGIN("survey");
-    s->value = k->survey(n, cost, room, s->a, s->out);
+    s->value = k->survey(n, cost, capacity, s->a, s->out);
     BEGIN("survey of a NaN");
     memcpy(spoilt, cost, sizeof cost);
     spoilt[n / 2] = NAN;
-    s->value = k->survey(n, spoilt, room, s->a, s->out);
+    s->value = k->survey(n, spoilt, capacity, s->a, s->out);
     for (int clip = 0; clip < 2; clip++) {
         const oc_law law = {20, 0.8, 0.7, 3, mass, clip};
         const step *weights = BEGIN("weigh");
@@ -82,12 +83,12 @@ static int run(const oc_kernels *k, ptrdiff_t n, step *steps) {
         BEGIN("reweigh");
         k->reweigh(n, weights->a, weights->b, 1.7, s->out);
         BEGIN("spread");
-        const oc_lottery lottery = {2, 123.456, mass, dice, s->found};
-        s->count = k->spread(n, weights->a, weights->b, 0.6, s->a, s->b, clip ? &lottery : NULL,
-                             room, s->out);
+        const oc_sampling sampling = {2, 123.456, mass, uniform, s->found};
+        s->count = k->spread(n, weights->a, weights->b, 0.6, s->a, s->b, clip ? &sampling : NULL,
+                             capacity, s->out);
         BEGIN("clip_logs");
         memcpy(s->a, wide, sizeof wide);
-        s->value = k->clip_logs(n, s->a, 0.5, g, clip ? room : NULL);
+        s->value = k->clip_logs(n, s->a, 0.5, g, clip ? capacity : NULL);
     }
     const oc_law law = {20, 0.8, 0.7, 1, mass, 0};
     BEGIN("carry");

@@ -3,18 +3,22 @@
 import importlib as _importlib
 import typing as _typing
 
-from . import _machine, datasets  # noqa: F401 (_machine must load before any compiled module)
-from ._computed import Outer, PointCost
-from ._errors import ConvergenceWarning, InfeasibleError, InputError
-from ._machine import show_config
-from ._many import solve_many
-from ._problem import Problem
-from ._result import Result
-from ._solve import solve
-from ._status import Status, Step
-from ._verify import Verification, verify
+from ._base import machine as _machine  # noqa: F401 (it must load before any compiled module)
 
-__version__ = "0.1.0"
+# isort: split
+from ._answer.result import Result
+from ._answer.verify import Verification, verify
+from ._base.errors import ConvergenceWarning, InfeasibleError, InputError
+from ._base.status import Status, Step
+from ._base.version import __version__ as __version__
+from ._config import show_config
+from ._many import solve_many
+from ._model.computed import Outer, PointCost
+from ._model.problem import Problem
+from ._solve import solve
+
+# isort: split
+from . import datasets  # which uses the names above
 
 __all__ = [
     "ConvergenceWarning",

@@ -1,5 +1,6 @@
-from ._lanes import Lanes
-from ._lists import Floats, Output
+from ._base.arrays import Floats
+from ._lanes.lists import Output
+from ._lanes.reader import Lanes
 from ._methods.ascent import Draw, Model
 
 def sweep(
@@ -9,7 +10,7 @@ def sweep(
     f: Floats,
     mass: Floats,
     copies: Floats,
-    dice: Floats,
+    uniform: Floats,
     *,
     g: Floats,
     column_mass: Floats,

@@ -1,7 +1,7 @@
 """The Generalized Alternating Sinkhorn steps: rows, columns and GAS-II's total.
 
-With prices f and g, a lane carries room * sigmoid((f + g - cost) / epsilon). A node's `curve` is
-five numbers, (base, size, unit, size, unit): at a price it wants to move
+With prices f and g, a lane carries capacity * sigmoid((f + g - cost) / epsilon). A node's `curve`
+is five numbers, (base, size, unit, size, unit): at a price it wants to move
 
     base + sum of size * sigmoid(-(unit + price) / epsilon).
 
@@ -14,14 +14,14 @@ from libc.math cimport INFINITY, exp, fabs, log
 from libc.stdint cimport int32_t
 from libc.string cimport memset
 
-from ._buffers cimport doubles
-from ._cpu cimport Law, Lottery, Priced, kernels
-from ._lanes cimport Lanes, Row, column_of, whole_lines
-from ._passes cimport Pass, Worker
+from ._base.buffers cimport doubles
+from ._base.cpu cimport Law, Sampling, Priced, kernels
+from ._lanes.reader cimport Lanes, Row, column_of, whole_lines
+from ._lanes.passes cimport Pass, Worker
 
 import numpy as np
 
-from ._passes import aligned_zeros
+from ._lanes.passes import aligned_zeros
 
 
 cdef enum:
@@ -39,7 +39,7 @@ cdef Py_ssize_t GATHER = 5
 
 cdef struct Model:
     double epsilon
-    double unlimited  # a size or room from here on is infinite: the sigmoid becomes exp
+    double unlimited  # a size or capacity from here on is infinite: the sigmoid becomes exp
     double volume  # what stands for such a size in front of the exponential
     double floor  # a relative imbalance too small to chase
     double dust  # an absolute one too small to chase far
@@ -118,7 +118,7 @@ cdef inline double advance(
 
 cdef struct Column:
     # What a lane needs of its column, in one cache line, for rows that must gather it.
-    double g, mass, rate, dice
+    double g, mass, rate, uniform
 
 
 cdef struct Sweep:
@@ -132,7 +132,7 @@ cdef struct Sweep:
     const double* across[4]  # the same numbers as four vectors
     const double* depth  # NULL if every lane counts
     # drawing lanes
-    const double* dice
+    const double* uniform
     const double* zeros
     double draws, allowance
     bint clip
@@ -143,7 +143,7 @@ cdef struct Fit:
     Row row
     Priced priced
     Law law
-    Lottery lottery
+    Sampling sampling
     double* top
     double* bottom
     double slope  # of its flow, as last seen
@@ -163,10 +163,10 @@ cdef void take_lanes(
         for k in range(row.n):
             column = job.columns + row.columns[k]
             space[0][k], space[1][k] = column.g, column.mass
-            space[2][k], space[3][k] = column.rate, column.dice
-    fit.row, fit.priced = row[0], Priced(row.n, row.cost, row.room, across[0], price)
+            space[2][k], space[3][k] = column.rate, column.uniform
+    fit.row, fit.priced = row[0], Priced(row.n, row.cost, row.capacity, across[0], price)
     fit.law.column_mass = across[1]
-    fit.lottery.column_rate, fit.lottery.column_dice = across[2], across[3]
+    fit.sampling.column_rate, fit.sampling.column_uniform = across[2], across[3]
 
 
 cdef bint balance_row(const Sweep* job, const double* curve, Fit* fit, double most) noexcept nogil:
@@ -205,25 +205,25 @@ cdef bint balance_near(
 ) noexcept nogil:
     """Solve a row's equation on the lanes whose reduced cost is below their column's `depth`.
     False if they are too many to be worth gathering, or the price has far to go."""
-    cdef Priced priced = Priced(whole.n, whole.cost, whole.room, job.across[0], price)
+    cdef Priced priced = Priced(whole.n, whole.cost, whole.capacity, job.across[0], price)
     cdef int32_t* near = <int32_t*>worker.space[8]
     cdef double* cost = worker.space[9]
-    cdef double* room = worker.space[10]
-    cdef Row row = Row(0, near, cost, NULL, room)
+    cdef double* capacity = worker.space[10]
+    cdef Row row = Row(0, near, cost, NULL, capacity)
     cdef double lowest, leeway = LEEWAY * job.model.epsilon
     cdef Py_ssize_t k
     cdef int attempt
-    cdef bint crowded
+    cdef bint too_many
     for attempt in range(4):
         row.n = kernels().cheap(&priced, 0, job.depth, near, &lowest)
-        crowded = GATHER * row.n > whole.n
-        if leeway < lowest < INFINITY or (crowded and attempt == 0 and lowest < -leeway):
+        too_many = GATHER * row.n > whole.n
+        if leeway < lowest < INFINITY or (too_many and attempt == 0 and lowest < -leeway):
             priced.f += lowest - leeway / 2  # a balanced row's best lane is about this far
             continue
-        if crowded:
+        if too_many:
             break
         for k in range(row.n):
-            cost[k], room[k] = whole.cost[near[k]], whole.room[near[k]]
+            cost[k], capacity[k] = whole.cost[near[k]], whole.capacity[near[k]]
         take_lanes(job, fit, &row, priced.f, worker)
         if balance_row(job, curve, fit, LEEWAY):
             return True
@@ -238,14 +238,14 @@ cdef void report_drawn(
     cdef Py_ssize_t p, k
     cdef double values[5]
     cdef double rest, flow, weight
-    cdef const Lottery* lottery = &fit.lottery
+    cdef const Sampling* sampling = &fit.sampling
     for p in range(count):
-        k = lottery.drawn[p]
+        k = sampling.drawn[p]
         rest = 1 / (1 + scale * fit.bottom[k])
         flow = scale * fit.top[k] * rest
-        weight = max(1.0, 1 / (flow * rest * max(lottery.rate, lottery.column_rate[k])))
+        weight = max(1.0, 1 / (flow * rest * max(sampling.rate, sampling.column_rate[k])))
         values[0], values[1] = weight * flow * rest, weight
-        values[2], values[3], values[4] = fit.row.cost[k], fit.row.room[k], weight * flow
+        values[2], values[3], values[4] = fit.row.cost[k], fit.row.capacity[k], weight * flow
         work.report(block, i, column_of(&fit.row, k), values)
 
 
@@ -259,19 +259,19 @@ cdef void spread_row(
     cdef double* column_slope = work.column_output(block, 1)
     cdef double* flow = column_flow
     cdef double* slope = column_slope
-    cdef Lottery* lottery = NULL
+    cdef Sampling* sampling = NULL
     cdef double out[2]
     cdef Py_ssize_t k, count
     if work.values and fit.slope > 1e-280:
-        lottery = &fit.lottery
-        lottery.rate, lottery.dice = job.draws / fit.slope, 1e6 * (1 + job.dice[i])
+        sampling = &fit.sampling
+        sampling.rate, sampling.uniform = job.draws / fit.slope, 1e6 * (1 + job.uniform[i])
         # Wrong column rates could list every lane: past its allowance a block ignores them.
         if work.found[block].count > job.allowance:
-            lottery.column_rate = job.zeros
+            sampling.column_rate = job.zeros
     if row.columns != NULL:
         flow, slope = worker.space[4], worker.space[5]
     count = kernels().spread(
-        row.n, fit.top, fit.bottom, scale, flow, slope, lottery, row.room + row.n, out
+        row.n, fit.top, fit.bottom, scale, flow, slope, sampling, row.capacity + row.n, out
     )
     if row.columns != NULL:
         for k in range(row.n):
@@ -294,7 +294,7 @@ cdef void sweep_block(
     cdef const double* curve
     cdef bint narrowed
     fit.law = Law(1 / job.model.epsilon, job.model.unlimited, 0, 1, NULL, job.clip)
-    fit.top, fit.bottom, fit.lottery.drawn = worker.space[6], worker.space[7], worker.picks
+    fit.top, fit.bottom, fit.sampling.drawn = worker.space[6], worker.space[7], worker.picks
     memset(worker.space[4], 0, work.lanes.widest * sizeof(double))
     memset(worker.space[5], 0, work.lanes.widest * sizeof(double))
     for i in range(work.lanes.bounds[block], work.lanes.bounds[block + 1]):
@@ -304,7 +304,7 @@ cdef void sweep_block(
         work.lanes.read(i, &worker.reader, &row)
         fit.law.row_mass, fit.law.copies, curve = job.mass[i], job.copies[i], job.curves + CURVE * i
         narrowed = False
-        # Where rows keep proving crowded, only a few are tried.
+        # Where rows keep having too many near lanes, only a few are tried.
         if job.depth != NULL and row.columns == NULL and (failures < 4 or failures % 8 == 0):
             narrowed = balance_near(job, curve, &row, job.f[i], &fit, worker)
         failures = 0 if narrowed else failures + 1
@@ -315,7 +315,7 @@ cdef void sweep_block(
 
 
 def sweep(
-    Lanes lanes, int threads, curves, f, mass, copies, dice, *, g, column_mass, model,
+    Lanes lanes, int threads, curves, f, mass, copies, uniform, *, g, column_mass, model,
     double precision, double stride, depth, draw,
 ):
     """Balance every row against the prices g, and sum what the columns then receive.
@@ -323,7 +323,7 @@ def sweep(
     No price moves by more than `stride`; a last step whose square is below `precision` goes
     unchecked. Rows: price, flow, its slope, wanted flow, its slope. Column sums: flow, its slope.
     With `draw`, lists a weighted sample of lanes with the first `draw.values` of: weighted
-    slope, weight, cost, room, weighted flow. With `depth`, a long row may leave out the lanes
+    slope, weight, cost, capacity, weighted flow. With `depth`, a long row may leave out the lanes
     whose reduced cost is above it.
     """
     cdef Pass work = Pass(lanes, threads, rows=5, sums=2, values=draw.values if draw else 0)
@@ -334,13 +334,13 @@ def sweep(
     job.model, job.clip = model_of(model), model.clip
     job.precision, job.stride = precision, stride
     job.curves, job.f = doubles(curves, CURVE * m), doubles(f, m)
-    job.mass, job.copies, job.dice = doubles(mass, m), doubles(copies, m), doubles(dice, m)
+    job.mass, job.copies, job.uniform = doubles(mass, m), doubles(copies, m), doubles(uniform, m)
     job.zeros, job.depth = doubles(shared[4], n), NULL
     if depth is not None:
         shared[5] = depth
         job.depth = doubles(shared[5], n)
     if draw:
-        shared[2], shared[3] = draw.column_rate, draw.column_dice
+        shared[2], shared[3] = draw.column_rate, draw.column_uniform
         job.draws, job.allowance = draw.per_row, draw.per_block
     for k in range(4):
         job.across[k] = doubles(shared[k], n)

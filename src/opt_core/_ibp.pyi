@@ -1,5 +1,6 @@
-from ._lanes import Lanes
-from ._lists import Floats, LaneList, Output
+from ._base.arrays import Floats
+from ._lanes.lists import LaneList, Output
+from ._lanes.reader import Lanes
 from ._methods.ibp import Settings
 
 def project(

@@ -1,6 +1,6 @@
 """Iterative Bregman projections, on the logarithm of the plan so that nothing underflows.
 
-One pass applies the last column scaling, cuts lanes to their room, scales each row into its
+One pass applies the last column scaling, cuts lanes to their capacity, scales each row into its
 range, and sums the columns. The published method keeps the logarithms, as each cut is for good.
 With Dykstra's correction a cut is undone before the next, so they follow from two vectors.
 """
@@ -9,10 +9,10 @@ from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY, exp, log
 from libc.stdint cimport int64_t
 
-from ._buffers cimport doubles, int64s
-from ._cpu cimport Priced, kernels
-from ._lanes cimport Lanes, Row, along, borrow, column_of, give_back
-from ._passes cimport Pass, Worker
+from ._base.buffers cimport doubles, int64s
+from ._base.cpu cimport Priced, kernels
+from ._lanes.reader cimport Lanes, Row, along, borrow, column_of, give_back
+from ._lanes.passes cimport Pass, Worker
 
 
 cdef struct Round:
@@ -39,12 +39,12 @@ cdef double row_logs(
     cdef double add = job.row_add[i]
     logs[0] = worker.space[0] if job.stored == NULL else job.stored + job.starts[i]
     if job.fresh:
-        priced = Priced(row.n, row.cost, row.room, along(row, job.g, worker.space[1]), job.f[i])
+        priced = Priced(row.n, row.cost, row.capacity, along(row, job.g, worker.space[1]), job.f[i])
         kernels().exponents(&priced, 1 / job.epsilon, logs[0])
         add += job.log_volume
     return kernels().clip_logs(
         row.n, logs[0], add, along(row, job.column_add, worker.space[1]),
-        row.room if job.cut else NULL,
+        row.capacity if job.cut else NULL,
     )
 
 

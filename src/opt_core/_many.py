@@ -27,16 +27,16 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._errors import ConvergenceWarning, InfeasibleError, InputError
-from ._machine import usable_cores
+from ._answer.result import Result
+from ._base.errors import ConvergenceWarning, InfeasibleError, InputError
+from ._base.machine import usable_cores
+from ._base.status import FINISHED
+from ._lanes.runner import carry_on
+from ._lanes.supervisor import Supervisor, Task, stop_if_cancelled
+from ._methods.watch import never
+from ._model.problem import Problem
 from ._options import Options
-from ._problem import Problem
-from ._result import Result
-from ._runner import carry_on
 from ._solve import run, stop_message
-from ._status import FINISHED
-from ._supervisor import Supervisor, Task, stop_if_cancelled
-from ._watch import never
 
 # A result as it comes back from a worker: without its problem, which the caller has.
 Answer: TypeAlias = "dict[str, Any] | InfeasibleError"

@@ -9,11 +9,11 @@ from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
-from ._errors import InputError
-from ._form import TOLERANCE
-from ._inputs import check_type
-from ._problem import Problem
-from ._result import Result
+from ._answer.result import Result
+from ._base.errors import InputError
+from ._base.inputs import check_type
+from ._model.form import TOLERANCE
+from ._model.problem import Problem
 
 Method: TypeAlias = Literal["exact", "gas1", "gas2", "ibp", "ibp-dykstra"]
 

@@ -10,24 +10,25 @@ from typing import Any
 
 import numpy as np
 
-from ._cluster import Cluster
-from ._errors import ConvergenceWarning, InputError
-from ._form import TOLERANCE
-from ._laneset import LaneSet
-from ._machine import thread_count
-from ._methods import exact, gas, ibp
+from ._answer.result import Result
+from ._base.errors import ConvergenceWarning, InputError
+from ._base.machine import thread_count
+from ._base.status import FINISHED, Status
+from ._base.vectors import add_precisely
+from ._lanes.cluster import Cluster
+from ._lanes.laneset import LaneSet
+from ._lanes.runner import Runner
+from ._methods import gas, ibp
+from ._methods.exact import search
 from ._methods.job import Job, Outcome
+from ._methods.watch import Watch, never
+from ._model.form import TOLERANCE
+from ._model.problem import Problem
 from ._options import Method, Options
-from ._problem import Problem
-from ._result import Result
-from ._runner import Runner
-from ._status import FINISHED, Status
-from ._vectors import add_precisely
-from ._watch import Watch, never
 
 # Each method, and its default limit on iterations.
 METHODS: dict[str, tuple[Callable[[Job], Outcome], float]] = {
-    "exact": (exact.solve, math.inf),
+    "exact": (search.solve, math.inf),
     "gas1": (partial(gas.solve, balanced=False), 10_000),
     "gas2": (partial(gas.solve, balanced=True), 10_000),
     "ibp": (partial(ibp.solve, dykstra=False), 100_000),
@@ -143,7 +144,7 @@ def run(
         runner or partial(Runner, threads=threads),
         None if options.epsilon is None else float(options.epsilon),
         float(options.tol or (TOLERANCE if method == "exact" else 1e-6)),
-        options.warm_start,
+        None if options.warm_start is None else options.warm_start._as_start(),
     )
     finished = False
     try:
@@ -160,7 +161,7 @@ def _result(problem: Problem, method: str, job: Job, outcome: Outcome) -> Result
     sent, received = form.swap(outcome.row_flow, outcome.column_flow)
     production, shortage = sent + sources.forced, outcome.shortage
     parts = {
-        "transport_cost": outcome.lane_cost + form.network.forced_cost,
+        "transport_cost": outcome.lane_cost + form.totals.forced_cost,
         "production_cost": float((sources.unit * production).sum()),
         "shortage_cost": targets.shortage_cost(shortage),
     }

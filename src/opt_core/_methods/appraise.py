@@ -7,14 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import _flows, _pricing
-from .._form import Form
-from .._lists import Floats, LaneList, Mask
-from .._plan import Plan, Rule
-from .._runner import Runner
-from .._status import Status
-from .._watch import Stopped
-from .job import Job, Outcome, first_prices
+from .._base.arrays import Floats, Mask
+from .._base.status import Status
+from .._lanes import flows, pricing
+from .._lanes.lists import LaneList
+from .._lanes.plan import Plan, Rule
+from .._lanes.runner import Runner
+from .._model.form import Form
+from .job import Job, Outcome
+from .prices import first_prices
+from .watch import Stopped
 
 
 def price_idle_nodes(
@@ -35,7 +37,7 @@ def price_idle_nodes(
             at_cost = np.where(other.high > 0, -other.unit, -math.inf)
             against[1 - which] = np.where(idle[1 - which], at_cost, prices[1 - which])
         against[which] = np.zeros_like(prices[which])
-        output = run(_pricing.ceilings, against[0], g=against[1])
+        output = run(pricing.ceilings, against[0], g=against[1])
         ceiling = output.minima[0] if which else output.rows[0]
         if side is form.sources:
             # The targets' prices allow this much, but a big-M among them rounds it away.
@@ -66,7 +68,7 @@ def appraise(
     rows, columns = form.rows, form.columns
     try:
         f, g = price_idle_nodes(form, run, f, g, (np.isinf(f), np.isinf(g)))
-        output = run(_flows.account, plan, f, rows.mass, g=g, column_mass=columns.mass)
+        output = run(flows.account, plan, f, rows.mass, g=g, column_mass=columns.mass)
     except Stopped:
         return bare(job, Status.TIME_LIMIT)
     (row_flow, cost, least, gain), column_flow = output.rows, output.sums[0]
@@ -79,7 +81,7 @@ def appraise(
     rounding = (np.abs(f) * row_flow).sum() + (np.abs(g) * column_flow).sum()
     bound = _sum_from_below(np.append(by_row, columns.dual_value(g)), float(rounding))
     targets, delivered = form.targets, form.swap(row_flow, column_flow)[1]
-    short = np.clip(targets.due - delivered, 0, targets.due - targets.need)
+    short = np.clip(targets.soft_min - delivered, 0, targets.soft_min - targets.hard_min)
     short = short if most_short is None else np.minimum(short, most_short)
     return Outcome(form, status, plan, f, g, row_flow, column_flow, float(cost.sum()), short, bound)
 
@@ -87,13 +89,13 @@ def appraise(
 def bare(job: Job, status: Status) -> Outcome:
     """For a solve that was stopped with no time for a pass: ship only the lane minimums."""
     form, (m, n) = job.form, job.form.lanes.shape
-    sources, targets, cheapest = form.sources, form.targets, form.network.cheapest
+    sources, targets, cheapest = form.sources, form.targets, form.totals.cheapest
     f, g = first_prices(form)
     clear = np.where(cheapest < math.inf, cheapest - g[0], f)
     bound = _sum_from_below(np.append(sources.dual_value(clear), targets.dual_value(g)), 0.0)
     nothing = np.full(m, -math.inf), np.zeros(n), sources.mass, targets.mass
     plan = Plan(Rule.VERTEX, *nothing, epsilon=job.epsilon or 0.0, listed=LaneList.empty(m))
-    short = targets.due - targets.need
+    short = targets.soft_min - targets.hard_min
     return Outcome(form, status, plan, f, g, np.zeros(m), np.zeros(n), 0.0, short, bound)
 
 

@@ -10,15 +10,26 @@ from functools import cached_property
 import numpy as np
 
 from .. import _gas
-from .._coupling import Coupling
-from .._lists import Floats, LaneList
-from .._runner import Runner
+from .._base.arrays import Floats
+from .._lanes.lists import LaneList
+from .._lanes.runner import Runner
+from .coupling import Coupling
 
 # Alternation goes on while each sweep leaves less than this share of the imbalance.
 SLOW = 0.3
 # A sweep with a `depth` leaves out lanes whose reduced cost is above SHALLOW epsilons. A column
 # that seems to have lost all its lanes that way looks DEEP in the next sweep.
 SHALLOW, DEEP = 14.0, 300.0
+FIRST_DRAWS = 8.0  # lanes for each node in a Newton step's sample: enough to join all nodes
+MOST_DRAWS, SPARE_DRAWS = 64, 2**16  # bound a block's sample, should the columns' rates be wrong
+LEAST_SLOPE = 0.05  # of a column's likely one, so that a column that saw none draws no flood
+FIRST_RADIUS, LEAST_RADIUS = 8.0, 2.0  # of a Newton step: a sigmoid is flat beyond the first
+COARSEST = 1e-2  # the square of a row's last step; finer once the columns are near
+ROW_SHARE = 0.02  # of the columns' error, that rows may keep without slowing them
+STUCK = 0.1  # a column whose gap changes by less than this share sees no slope
+FAR_OFF = 0.3  # imbalance over slope, beyond which Newton's model is poor
+OVERSHOT, UNDERSHOT = 0.6, 0.1  # slopes at the end of a step, as shares of that at its start
+SHORTEST, BACKTRACKS = 0.2, 12  # the deepest cut of a step, and how often it is cut
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -38,22 +49,22 @@ class Model:
 class Nodes:
     curves: Floats
     mass: Floats  # the weight of the node's unlimited lanes
-    dice: Floats
+    uniform: Floats
 
 
 @dataclass(frozen=True)
 class Draw:
-    """How a sweep samples lanes: see `oc_lottery` in simd.h and `sweep` in _gas.pyx."""
+    """How a sweep samples lanes: see `oc_sampling` in simd.h and `sweep` in _gas.pyx."""
 
     values: int
     per_row: float
     column_rate: Floats
-    column_dice: Floats
+    column_uniform: Floats
     per_block: float
 
 
 @dataclass(frozen=True)
-class Manner:
+class StepControl:
     """How hard an ascent tries, and how far it dares to step. Moves are in epsilons."""
 
     balanced: bool  # solve GAS-II's equation on the totals
@@ -116,26 +127,26 @@ class Ascent:
         rows: Nodes,
         columns: Nodes,
         model: Model,
-        manner: Manner,
+        control: StepControl,
         prices: tuple[Floats, Floats],
         traffic: Floats,
         observe: Callable[[State], None],
     ) -> None:
         """`traffic` is a guess at each column's flow."""
         self.run, self.rows, self.columns = run, rows, columns
-        self.model, self.manner, self.observe = model, manner, observe
+        self.model, self.control, self.observe = model, control, observe
         self.f, self.g = prices
         self.traffic = self.column_slope = traffic
         self.copies = np.ones(len(self.f))  # how many rows each row stands for
         self.coupled = False  # whether sweeps draw the sample for a Newton step
-        self.draws = 8.0  # lanes for each node in that sample
+        self.draws = FIRST_DRAWS  # lanes for each node in that sample
         self.values = 1  # and numbers for each of its lanes
-        self.radius = 8.0  # of a Newton step
+        self.radius = FIRST_RADIUS  # of a Newton step
         self.reach, self.column_gap = np.ones(len(self.g)), np.zeros(len(self.g))
         self.depth: Floats | None = None  # for each column, if far lanes may be left out
         self.box: tuple[Floats, Floats] | None = None  # limits on g
-        self.precision = 1e-2
-        self.rolls = 0
+        self.precision = COARSEST
+        self.draws_made = 0
         self.earlier: tuple[float, Floats, Floats] | None = None
         self.planned: tuple[State, tuple[Floats, Floats]] | None = None
 
@@ -143,14 +154,15 @@ class Ascent:
         """A fresh sample with about `per_node` lanes for each row, and for each column as far
         as the last sweep tells."""
         slope = self.column_slope
-        if self.manner.bold:
-            slope = np.maximum(slope, self.traffic * (0.05 * self.responsive()))
+        if self.control.bold:
+            slope = np.maximum(slope, self.traffic * (LEAST_SLOPE * self.responsive()))
         rate = np.divide(per_node, slope, out=np.zeros_like(slope), where=slope > 1e-280)
         lanes = self.run.lanes
-        allowance = 4 * min(per_node, 64) * sum(lanes.shape) / (len(lanes.bounds) - 1) + 2**16
-        self.rolls += 1
-        dice = 1 + (self.columns.dice + self.rolls * GOLDEN) % 1
-        return Draw(values, per_node, rate, dice, allowance)
+        allowance = 4 * min(per_node, MOST_DRAWS) * sum(lanes.shape) / (len(lanes.bounds) - 1)
+        allowance += SPARE_DRAWS
+        self.draws_made += 1
+        uniform = 1 + (self.columns.uniform + self.draws_made * GOLDEN) % 1
+        return Draw(values, per_node, rate, uniform, allowance)
 
     def responsive(self) -> float:
         """The share of the flow that responds to price; the rest is on lanes that are full."""
@@ -162,14 +174,14 @@ class Ascent:
             draw = self.draw(self.values, self.draws)
         if self.box is not None:
             self.g = np.clip(self.g, *self.box)
-        rows, columns, model, stride = self.rows, self.columns, self.model, self.manner.stride
+        rows, columns, model, stride = self.rows, self.columns, self.model, self.control.stride
         output = self.run(
             _gas.sweep,
             rows.curves,
             self.f,
             rows.mass,
             self.copies,
-            rows.dice,
+            rows.uniform,
             g=self.g,
             column_mass=columns.mass,
             model=model,
@@ -188,10 +200,10 @@ class Ascent:
         self.column_slope, self.traffic = slope, np.maximum(flow, want)
         # A column whose lanes are all full or empty sees no slope, and may have far to go.
         gap, before = want - flow, self.column_gap
-        stuck = np.abs(gap - before) + slope * self.reach < 0.1 * np.abs(gap)
+        stuck = np.abs(gap - before) + slope * self.reach < STUCK * np.abs(gap)
         self.reach = np.clip(self.reach * np.where(stuck, 2, 0.25), 1, 1e6)
         self.column_gap = gap
-        daring = 1 / max(1e-9, self.responsive()) if self.manner.bold else 1.0
+        daring = 1 / max(1e-9, self.responsive()) if self.control.bold else 1.0
         moves = _gas.column_moves(
             columns.curves, self.g, flow, slope, self.reach, model, daring, stride, self.run.threads
         )
@@ -205,7 +217,7 @@ class Ascent:
             output.found,
         )
         # Rows need be no more precise than the columns are about to be.
-        self.precision = min(1e-2, 0.02 * state.imbalance / max(state.slope, 1e-300))
+        self.precision = min(COARSEST, ROW_SHARE * state.imbalance / max(state.slope, 1e-300))
         self.observe(state)
         return state
 
@@ -216,7 +228,7 @@ class Ascent:
             share = (epsilon - old) / (old - self.earlier[0])
             self.f, self.g = _beyond(self.earlier[1], f, share), _beyond(self.earlier[2], g, share)
         self.earlier = (old, f, g) if epsilon < old else None
-        self.model, self.precision = replace(self.model, epsilon=epsilon), 1e-2
+        self.model, self.precision = replace(self.model, epsilon=epsilon), COARSEST
         # Where most lanes are full, the band of those that respond narrows with epsilon.
         narrowing = (epsilon / old) ** max(0.0, 1 - 1.5 * self.responsive())
         self.column_slope = self.column_slope * narrowing
@@ -230,7 +242,7 @@ class Ascent:
         while taken < steps and not done(state):
             before = state.imbalance
             # While much of the flow is out of place, a plain step now and then does more.
-            if state.sample is not None and (before < 0.3 * state.slope or taken % 3):
+            if state.sample is not None and (before < FAR_OFF * state.slope or taken % 3):
                 state = self.newton(state)
             else:
                 self.alternate(state)
@@ -245,7 +257,7 @@ class Ascent:
         self.balance_totals(0.01 * state.imbalance)
 
     def balance_totals(self, floor: float) -> None:
-        if self.manner.balanced:
+        if self.control.balanced:
             t = _gas.total_step(
                 self.rows.curves,
                 self.f,
@@ -278,9 +290,9 @@ class Ascent:
             secant - own,
             own + size / self.radius + 1e-13 * secant,
             columns.gap,
-            self.manner.accuracy,
+            self.control.accuracy,
         )
-        left = int(min(self.manner.effort, 20 + 4 * len(size)))
+        left = int(min(self.control.effort, 20 + 4 * len(size)))
         batch = 1 + 2**24 // (sample.size + len(size))
         while left > 0 and not system.improve(min(batch, left)):
             self.run.poll()
@@ -300,18 +312,20 @@ class Ascent:
         row_move, move = self.direction(state)
         rise = float((move * state.columns.gap).sum() + (row_move * state.rows.gap).sum())
         longest, share, box = float(np.abs(move).max()), 1.0, self.box
-        for _ in range(12):
+        for _ in range(BACKTRACKS):
             self.box = box
             self.leap(state, share)
             new = self.sweep()
             slope = float((move * new.columns.gap).sum())
-            if slope >= -0.6 * rise or share * longest <= 0.5:
+            if slope >= -OVERSHOT * rise or share * longest <= 0.5:
                 break
-            share *= max(0.2, rise / (rise - slope))
+            share *= max(SHORTEST, rise / (rise - slope))
         if share < 1:
-            self.radius = max(2.0, share * min(self.radius, 4 * longest))
+            self.radius = max(LEAST_RADIUS, share * min(self.radius, 4 * longest))
         else:
-            self.radius = min(self.radius * (4 if slope > 0.1 * rise else 1.5), self.manner.widest)
+            self.radius = min(
+                self.radius * (4 if slope > UNDERSHOT * rise else 1.5), self.control.widest
+            )
         return new
 
 

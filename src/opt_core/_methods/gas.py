@@ -8,17 +8,18 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from .._form import Form, Side
-from .._lists import Floats
-from .._plan import Plan, Rule
-from .._status import Status
-from .._vectors import add_precisely
-from .._watch import Stopped
+from .._base.arrays import Floats
+from .._base.status import Status
+from .._base.vectors import add_precisely
+from .._lanes.plan import Plan, Rule
+from .._model.form import Form, Side
 from .appraise import appraise, bare
-from .ascent import Ascent, Manner, Model, Nodes, State
-from .dice import dice
+from .ascent import Ascent, Model, Nodes, State, StepControl
+from .cooling import Cooling, begin, unregularised, warm
 from .job import Job, Outcome
-from .start import Start, begin, unregularised, warm
+from .prices import traffic
+from .uniforms import uniforms
+from .watch import Stopped
 
 # The Newton step's sample may hold this many lanes for each node, and all of a small problem's.
 SAMPLE_PER_NODE, SMALL_SAMPLE = 16, 2**16
@@ -35,21 +36,21 @@ def _nodes(side: Side, weight: Floats, offset: Floats, stream: int) -> Nodes:
         for k in (2, 4):
             units = curves[:, k, None] * [1.0, 0, 0]
             curves[:, k] = add_precisely(units, *offset)[:, 0]
-    return Nodes(curves, weight, dice(len(weight), stream))
+    return Nodes(curves, weight, uniforms(len(weight), stream))
 
 
 class Gas:
-    def __init__(self, job: Job, form: Form, start: Start, balanced: bool) -> None:
-        self.job, self.form, self.start = job, form, start
-        self.manner = Manner(balanced, bold=True)
+    def __init__(self, job: Job, form: Form, cooling: Cooling, balanced: bool) -> None:
+        self.job, self.form, self.cooling = job, form, cooling
+        self.control = StepControl(balanced, bold=True)
         # An unlimited lane's weight depends on its target alone, so that with fixed totals it is
         # absorbed into the prices and the plan is Sinkhorn's.
         weights = form.swap(np.full(form.sources.axis.count, math.inf), form.targets.mass)
-        self.rows = _nodes(form.rows, weights[0], start.offset, 0)
-        self.columns = _nodes(form.columns, weights[1], -start.offset, 1)
+        self.rows = _nodes(form.rows, weights[0], cooling.offset, 0)
+        self.columns = _nodes(form.columns, weights[1], -cooling.offset, 1)
         self.best: State | None = None  # the latest sweep, or the best at the final epsilon
         self.record, self.waited = math.inf, 0
-        self.restart((start.f, start.g), start.cooling()[0])
+        self.restart((cooling.f, cooling.g), cooling.stages()[0])
 
     def restart(self, prices: tuple[Floats, Floats], epsilon: float) -> None:
         form, volume = self.form, self.form.volume or 1.0
@@ -57,13 +58,13 @@ class Gas:
         dust = 0.01 * self.job.tol * form.total / sum(form.lanes.shape)
         model = Model(epsilon, UNLIMITED * volume, volume, floor, dust, clip=False)
         run, nodes = self.job.passes(form), (self.rows, self.columns)
-        self.ascent = Ascent(run, *nodes, model, self.manner, prices, form.traffic, self.observe)
+        self.ascent = Ascent(run, *nodes, model, self.control, prices, traffic(form), self.observe)
 
     def observe(self, state: State) -> None:
         job, ascent, best = self.job, self.ascent, self.best
-        residual, final = state.imbalance / self.form.total, state.epsilon == self.start.epsilon
+        residual, final = state.imbalance / self.form.total, state.epsilon == self.cooling.epsilon
         converged = final and residual <= 0.9 * job.tol
-        beaten = best and best.epsilon == self.start.epsilon and best.imbalance < state.imbalance
+        beaten = best and best.epsilon == self.cooling.epsilon and best.imbalance < state.imbalance
         self.best = state if converged or not beaten else best
         job.watch.iterations += 1
         job.watch.record(residual, state.epsilon, job.tol)
@@ -82,42 +83,42 @@ class Gas:
 
     def iterate(self) -> None:
         """Never returns: `observe` raises `Stopped` at a limit, and on success too."""
-        form, start, stages = self.form, self.start, self.start.cooling()
-        if prices := warm(self.job, form, start):
-            self.restart(prices, start.epsilon)
+        form, cooling, stages = self.form, self.cooling, self.cooling.stages()
+        if prices := warm(self.job, form, cooling):
+            self.restart(prices, cooling.epsilon)
             imbalance = self.ascent.sweep().imbalance / form.total
             if imbalance < 0.3:
-                stages = start.cooling(imbalance)
+                stages = cooling.stages(imbalance)
             else:
-                self.restart((start.f, start.g), stages[0])
+                self.restart((cooling.f, cooling.g), stages[0])
         # Bold steps and loose stages are quick, but can leave a light node behind, further from its
         # price than a small epsilon lets it travel. If so, cool again with care.
         if all(self.cool(e, min(0.3, 12 * e / form.spread), STEPS) for e in stages[:-1]):
-            self.cool(start.epsilon, 0, STEPS)
-        stages, self.manner = start.cooling(), replace(self.manner, bold=False)
-        self.ascent.manner = self.manner
+            self.cool(cooling.epsilon, 0, STEPS)
+        stages, self.control = cooling.stages(), replace(self.control, bold=False)
+        self.ascent.control = self.control
         if len(stages) > 1:
-            self.restart((start.f, start.g), stages[0])
+            self.restart((cooling.f, cooling.g), stages[0])
         for epsilon in stages[:-1]:
             self.cool(epsilon, 0, 3 * STEPS)
-        self.cool(start.epsilon, 0, 3 * STEPS)
+        self.cool(cooling.epsilon, 0, 3 * STEPS)
         # The last resort. The smaller the epsilon, the nearer these prices are.
-        self.restart(unregularised(self.job, form, start), start.epsilon)
-        self.cool(start.epsilon, 0, math.inf)
+        self.restart(unregularised(self.job, form, cooling), cooling.epsilon)
+        self.cool(cooling.epsilon, 0, math.inf)
 
     def cool(self, epsilon: float, residual: float, steps: float) -> bool:
         """Whether the stage reaches `residual`, or a little under the job's own tolerance."""
         goal = max(residual, 0.3 * self.job.tol) * self.form.total
         self.ascent.cool(epsilon)
         state = self.ascent.converge(lambda state: state.imbalance < goal, steps)
-        if state.sample is not None and self.manner.bold:
+        if state.sample is not None and self.control.bold:
             self.ascent.leap(state)
         else:
             self.ascent.alternate(state)
         return state.imbalance < goal
 
     def outcome(self, status: Status) -> Outcome:
-        form, state, offset = self.form, self.best, self.start.offset[0]
+        form, state, offset = self.form, self.best, self.cooling.offset[0]
         if state is None:
             return bare(self.job, status)
         f, g, epsilon = state.rows.price, state.columns.price, state.epsilon

@@ -13,15 +13,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import _ibp
-from .._form import Form
-from .._lists import Floats, LaneList
-from .._machine import require_memory
-from .._plan import Plan, Rule
-from .._status import Status
-from .._watch import Stopped
+from .._base.arrays import Floats
+from .._base.machine import require_memory
+from .._base.status import Status
+from .._lanes.lists import LaneList
+from .._lanes.plan import Plan, Rule
+from .._model.form import Form
 from .appraise import appraise, bare
-from .job import Job, Outcome, in_play
-from .start import begin, warm
+from .cooling import begin, warm
+from .job import Job, Outcome
+from .prices import in_play
+from .watch import Stopped
 
 # Dykstra's rounds at one epsilon on the way down, at most.
 STAGE_ROUNDS = 2000
@@ -42,11 +44,11 @@ class Projections:
         self, job: Job, epsilon: float, prices: tuple[Floats, Floats], stored: LaneList | None
     ) -> None:
         form, (f, g) = job.form, prices
-        self.job, self.short = job, form.targets.due
+        self.job, self.short = job, form.targets.soft_min
         self.form, self.run, self.stored = form, job.passes(form), stored
         self.f, self.g = in_play(form.sources, f), in_play(form.targets, g)
         self.row_add, self.column_add = np.zeros_like(f), np.zeros_like(g)
-        self.limits = bool(form.network.narrowest < math.inf)
+        self.limits = bool(form.totals.narrowest < math.inf)
         cut = self.limits and stored is None
         self.settings = Settings(epsilon, math.log(form.volume or 1.0), fresh=True, cut=cut)
         self.plan = self.current_plan()
@@ -83,7 +85,7 @@ class Projections:
             self.row_add,
             self.undo(self.f + sources.unit),
             self.stored,
-            sources.due,
+            sources.soft_min,
             sources.high,
             g=self.g,
             column_add=self.column_add,
@@ -95,7 +97,7 @@ class Projections:
         live = np.isfinite(self.g)
         short = (np.where(live, self.g, 0) - targets.penalty) / settings.epsilon
         short += settings.log_volume
-        self.short = np.where(live, np.exp(np.minimum(short, 600)), targets.due)
+        self.short = np.where(live, np.exp(np.minimum(short, 600)), targets.soft_min)
         with np.errstate(divide="ignore"):
             received, receiving = np.log(output.sums)
         faint = output.sums[1] < 1e-140 * max(self.form.volume, after.max())
@@ -106,9 +108,9 @@ class Projections:
 
         total = np.minimum(received, 600)
         wanted = np.exp(np.minimum(total + self.column_scaling(received, live), 600))
-        wanted = np.clip(wanted, targets.due, None)
-        gaps = np.abs(wanted - np.exp(total))[live].sum() + targets.need[~live].sum()
-        gaps += np.abs(np.maximum(after, sources.due) - before).sum()
+        wanted = np.clip(wanted, targets.soft_min, None)
+        gaps = np.abs(wanted - np.exp(total))[live].sum() + targets.hard_min[~live].sum()
+        gaps += np.abs(np.maximum(after, sources.soft_min) - before).sum()
         uncut = self.limits and not settings.cut
 
         self.f = self.f + settings.epsilon * row_scaling
@@ -123,7 +125,7 @@ class Projections:
         live = live & np.isfinite(log_total)
         free = np.where(live, log_total, 0) - undo
         with np.errstate(divide="ignore"):
-            bounded = np.clip(free, np.log(targets.due), np.log(targets.high))
+            bounded = np.clip(free, np.log(targets.soft_min), np.log(targets.high))
         return np.where(live, bounded - free - undo, 0)
 
     def faint_columns(self, row_scaling: Floats) -> Floats:
@@ -161,22 +163,22 @@ def solve(job: Job, *, dykstra: bool) -> Outcome:
     form, watch, method = job.form, job.watch, None
     stored, status = None if dykstra else _stored(form), Status.CONVERGED
     try:
-        start = begin(job, form, separate=False)
+        cooling = begin(job, form, separate=False)
         if dykstra:
-            method = Projections(job, start.epsilon, (start.f, start.g), None)
-            stages = start.cooling()
-            if prices := warm(job, form, start):
-                trial = Projections(job, start.epsilon, prices, None)
-                if (imbalance := trial.iterate(start.epsilon, 0, 1)) < 0.3:
-                    method, stages = trial, start.cooling(imbalance)
+            method = Projections(job, cooling.epsilon, (cooling.f, cooling.g), None)
+            stages = cooling.stages()
+            if prices := warm(job, form, cooling):
+                trial = Projections(job, cooling.epsilon, prices, None)
+                if (imbalance := trial.iterate(cooling.epsilon, 0, 1)) < 0.3:
+                    method, stages = trial, cooling.stages(imbalance)
             for epsilon in stages[:-1]:
                 goal = max(job.tol, min(0.01, 0.1 * epsilon / form.spread))
                 method.iterate(epsilon, goal, STAGE_ROUNDS)
         else:
             # The published method's limit depends on its start, so it can neither cool nor warm.
             prices = -form.sources.unit, np.zeros(form.lanes.shape[1])
-            method = Projections(job, start.epsilon, prices, stored)
-        method.iterate(start.epsilon, 0.9 * job.tol, math.inf)
+            method = Projections(job, cooling.epsilon, prices, stored)
+        method.iterate(cooling.epsilon, 0.9 * job.tol, math.inf)
     except Stopped as stop:
         status = stop.status
     if method is None or not watch.iterations:

@@ -2,20 +2,33 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
+from .._base.arrays import Floats
+from .._base.status import Status
+from .._lanes.laneset import LaneSet
+from .._lanes.plan import Plan
+from .._lanes.runner import Runner
+from .._model.form import Form
+from .._model.lane_totals import LaneTotals
+from .prices import in_scale
+from .watch import Watch
 
-from .._form import Form, Side
-from .._laneset import LaneSet
-from .._lists import Floats
-from .._plan import Plan
-from .._result import Result
-from .._runner import Runner
-from .._status import Status
-from .._watch import Watch
+
+@dataclass(frozen=True)
+class WarmStart:
+    """Where an earlier solve ended, by sources and targets."""
+
+    source_prices: Floats
+    target_prices: Floats
+    production: Floats
+    delivered: Floats
+    plan: Plan
+    basis: Floats | None  # where each node's two segments stand, if the simplex had begun
+    totals: LaneTotals  # the same object for as long as the lanes are unchanged
+    exact: bool
+    finished: bool
 
 
 @dataclass(frozen=True)
@@ -26,7 +39,8 @@ class Job:
     runner: Callable[[LaneSet], Runner]  # runs passes over the problem's own lanes
     epsilon: float | None
     tol: float
-    warm_start: Result | None
+    warm_start: WarmStart | None
+    any_plan: bool = False  # whether the exact method may stop at its first feasible plan
 
     def passes(self, form: Form) -> Runner:
         """A runner that stops at the time limit."""
@@ -41,7 +55,7 @@ class Job:
     def hinted_prices(self, form: Form) -> tuple[Floats, Floats] | None:
         """The prices of a regularised warm start, unless they are out of scale with the costs."""
         prices = self.warm_prices(form)
-        if prices is None or self.warm_start is None or self.warm_start.method == "exact":
+        if prices is None or self.warm_start is None or self.warm_start.exact:
             return None
         return prices if in_scale(form, *prices) else None
 
@@ -64,21 +78,3 @@ class Outcome:
     turnover: float = 0.0  # the lanes' costs and gains, all counted as positive
     precise: tuple[Floats, Floats] | None = None  # f and g, in three parts each
     basis: tuple[Floats, Floats] | None = None
-
-
-def first_prices(form: Form) -> tuple[Floats, Floats]:
-    """Sources at their production cost, and targets at the least that any delivery costs."""
-    unit = form.sources.unit
-    least = float((form.network.cheapest + unit).min())
-    return form.swap(-unit, np.full(form.targets.axis.count, least if least < math.inf else 0.0))
-
-
-def in_scale(form: Form, f: Floats, g: Floats) -> bool:
-    """Whether some prices are near enough to the costs in play to start from."""
-    moves = np.concatenate([f, g]) / 2 - np.concatenate(first_prices(form)) / 2
-    return bool(np.abs(moves).max() <= 2 * form.spread)
-
-
-def in_play(side: Side, prices: Floats) -> Floats:
-    """The prices, with -inf for the nodes that can move nothing."""
-    return np.where(side.mass > 0, prices, -math.inf)

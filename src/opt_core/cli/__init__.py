@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Sequence
 
-from .._extras import require as _require
+from .._base.extras import require as _require
 from ._arguments import Exit as _Exit
 from ._arguments import parse as _parse
 

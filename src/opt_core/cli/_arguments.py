@@ -7,10 +7,9 @@ import os
 from collections.abc import Sequence
 from enum import IntEnum
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, get_args, get_type_hints
 
-from .. import __version__
-from .._options import Method
+from .. import __version__, solve
 
 
 class Exit(IntEnum):
@@ -25,7 +24,7 @@ class Exit(IntEnum):
 # Each flag is passed to `opt_core.solve` if given: by its own name, but `scheduler` as `client`.
 SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
     "method": {
-        "choices": get_args(Method),
+        "choices": get_args(get_type_hints(solve)["method"]),
         "help": "exact (the default) proves its plan; the others are regularised",
     },
     "epsilon": {"type": float, "metavar": "X", "help": "the regularisation, in units of cost"},

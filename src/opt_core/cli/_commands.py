@@ -17,9 +17,8 @@ import pandas as pd
 from rich.console import Console
 from rich.text import Text
 
-from .. import ConvergenceWarning, InfeasibleError, InputError, Result, datasets, solve
-from .._status import FINISHED
-from .._summary import printable
+from .. import ConvergenceWarning, InfeasibleError, InputError, Result, Status, datasets, solve
+from .._base.wording import printable
 from ..tables._options import Options
 from ..tables._read import Reading, read_tables
 from ..tables._write import check_writable, paths_for, render, write_all
@@ -121,7 +120,7 @@ def _solve(arguments: Namespace, terminal: Terminal) -> Exit:
         _print(result.summary())
     if files:
         terminal.say("wrote", ", ".join(map(str, files)))
-    return Exit.OK if result.status in FINISHED else Exit.STOPPED_EARLY
+    return Exit.OK if result.status in (Status.OPTIMAL, Status.CONVERGED) else Exit.STOPPED_EARLY
 
 
 def _check_outputs(arguments: Namespace) -> None:

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import InputError, PointCost, Problem, Result
-from .._labels import Dimension, order_of, same_set, take, with_levels
-from .._points import read_points
+from .._base.labels import Dimension, order_of, same_set, take, with_levels
+from .._base.points import read_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

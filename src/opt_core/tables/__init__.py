@@ -1,6 +1,6 @@
 """What stands behind `Problem.from_tables` and `Result.to_frames`. Needs the ``tables`` extra."""
 
-from .._extras import require as _require
+from .._base.extras import require as _require
 
 _require("tables", "Working with tables")
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import InputError
-from .._lists import Mask
+from .._base.arrays import Mask
 from ._names import Names, distinct, name_key
 from ._options import Options
 from ._table import Indices, Table, listing, quote, text_of

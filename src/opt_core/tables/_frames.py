@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .. import Result
-from .._summary import binding
+from .._base.bounds import binding
 from ._write import render, write_all
 
 
@@ -82,7 +82,9 @@ def to_frames(result: Result, threshold: float) -> Frames:
         "production": result.production,
         "production_min": problem.production_min,
         "production_max": problem.production_max,
-        "binding": binding(result),
+        "binding": binding(
+            result.production, problem.production_min, problem.production_max, result.epsilon
+        ),
         "price": result.source_prices,
     }
     demand = {

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from .. import InputError
-from .._lists import Floats
-from .._machine import require_memory
+from .._base.arrays import Floats
+from .._base.machine import require_memory
 from ._direction import Rows, end_of, rows_of
 from ._ends import End, Ends, Lanes, marked, repeats
 from ._headers import Headers

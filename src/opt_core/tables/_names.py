@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._lists import Mask
+from .._base.arrays import Mask
 from ._table import Indices, Table, Unusable, is_blank, quote, text_of
 from ._totals import is_margin
 

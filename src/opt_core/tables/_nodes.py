@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .. import InputError
-from .._lists import Floats
+from .._base.arrays import Floats
 from ._files import Files, TableLike
 from ._headers import Headers
 from ._ignored import check_ignored

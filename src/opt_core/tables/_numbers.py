@@ -13,7 +13,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from .._lists import Floats
+from .._base.arrays import Floats
 from ._options import Options
 from ._table import Cells, Table, Unusable, quote, text_of
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .. import InputError, PointCost, Problem
-from .._lists import Floats
+from .._base.arrays import Floats
 from ._ends import Ends, Lanes
 from ._files import Files, TableLike
 from ._headers import Headers

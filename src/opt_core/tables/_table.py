@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .. import InputError
-from .._lists import Mask
+from .._base.arrays import Mask
 
 Cells: TypeAlias = NDArray[Any]
 Indices: TypeAlias = NDArray[np.intp]

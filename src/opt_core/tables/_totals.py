@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._lists import Floats, Mask
+from .._base.arrays import Floats, Mask
 from ._options import Options
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._lists import Floats
+from .._base.arrays import Floats
 from ._numbers import read_numbers
 from ._options import Options
 from ._table import Table, quote

@@ -1,0 +1,13 @@
+"""The types of the arrays that the package passes around."""
+
+from __future__ import annotations
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Columns: TypeAlias = NDArray[np.int32]
+Mask: TypeAlias = NDArray[np.bool_]

@@ -1,0 +1,71 @@
+from libc.stddef cimport ptrdiff_t
+from libc.stdint cimport int32_t
+
+
+# Documented in _simd/simd.h.
+cdef extern from "simd.h" nogil:
+    ctypedef struct Priced "oc_priced":
+        ptrdiff_t n
+        const double* cost
+        const double* capacity
+        const double* g
+        double f
+
+    ctypedef struct Law "oc_law":
+        double inverse_epsilon
+        double unlimited
+        double row_mass
+        double copies
+        const double* column_mass
+        int clip
+
+    ctypedef struct Sampling "oc_sampling":
+        double rate
+        double uniform
+        const double* column_rate
+        const double* column_uniform
+        int32_t* drawn
+
+    ctypedef struct Slice "oc_slice":
+        double below
+        double within
+        double least
+        double greatest
+        ptrdiff_t count
+
+    ctypedef struct Kernels "oc_kernels":
+        const char* name
+        void (*distances)(
+            ptrdiff_t, int, ptrdiff_t, const double*, const double*, double, double*
+        ) noexcept nogil
+        void (*times)(ptrdiff_t, double, const double*, double*) noexcept nogil
+        int (*survey)(ptrdiff_t, const double*, const double*, double*, double*) noexcept nogil
+        void (*weigh)(const Priced*, const Law*, double*, double*, double*) noexcept nogil
+        void (*reweigh)(ptrdiff_t, const double*, const double*, double, double*) noexcept nogil
+        ptrdiff_t (*spread)(
+            ptrdiff_t, const double*, const double*, double, double*, double*, const Sampling*,
+            const double*, double*
+        ) noexcept nogil
+        void (*carry)(const Priced*, const Law*, double*) noexcept nogil
+        void (*exponents)(const Priced*, double, double*) noexcept nogil
+        double (*clip_logs)(
+            ptrdiff_t, double*, double, const double*, const double*
+        ) noexcept nogil
+        double (*exps)(ptrdiff_t, const double*, double, double*) noexcept nogil
+        void (*add_times)(ptrdiff_t, double, const double*, double*) noexcept nogil
+        void (*tally)(
+            const Priced*, const double*, double, const double*, double*, double*
+        ) noexcept nogil
+        double (*least)(const Priced*, double*) noexcept nogil
+        ptrdiff_t (*best)(
+            ptrdiff_t, const double*, const double*, const double*, double*
+        ) noexcept nogil
+        ptrdiff_t (*cheap)(const Priced*, double, const double*, int32_t*, double*) noexcept nogil
+        ptrdiff_t (*misplaced)(
+            const Priced*, double, double, double, const double*, double, double*, int32_t*,
+            double*
+        ) noexcept nogil
+        void (*slice)(const Priced*, double, double, double, int32_t*, Slice*) noexcept nogil
+
+
+cdef const Kernels* kernels() noexcept nogil

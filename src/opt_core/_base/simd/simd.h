@@ -1,0 +1,132 @@
+/* The vector primitives, as one table of function pointers per instruction set.
+ *
+ * kernels.h holds their only implementation. Each of avx512.c, avx2.c, neon.c and portable.c
+ * defines a small vocabulary of vector operations and includes it. dispatch.c says which
+ * tables this processor can run.
+ *
+ * Every primitive works on one row of n lanes, held in contiguous arrays. A lane is open when its
+ * cost is finite and its `capacity` (lane_max - lane_min) is positive. f is the row's price and g
+ * holds the columns' prices, so a lane's reduced cost is cost - (f + g). A price of -inf takes
+ * a node out of play.
+ */
+#ifndef OC_SIMD_H
+#define OC_SIMD_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "strict.h"
+
+#if defined(__x86_64__) || (defined(_M_X64) && !defined(_M_ARM64EC))
+#define OC_X86_64 1
+#elif defined(__aarch64__) || defined(_M_ARM64)
+#define OC_ARM64 1
+#endif
+
+enum { OC_SQEUCLIDEAN, OC_EUCLIDEAN, OC_CITYBLOCK, OC_ARC };
+
+/* The lanes of one row, with the prices at their ends. */
+typedef struct {
+    ptrdiff_t n;
+    const double *cost, *capacity, *g;
+    double f;
+} oc_priced;
+
+/* How reduced costs become flows. With t = exp(-reduced cost / epsilon), a lane carries
+ * capacity * t / (1 + t); one with at least `unlimited` capacity carries min(row_mass, column_mass)
+ * * t. With `clip`, every lane is logistic instead, and its capacity is cut to those two masses;
+ * the row then stands for a number of `copies` of itself. */
+typedef struct {
+    double inverse_epsilon, unlimited, row_mass, copies;
+    const double *column_mass;
+    int clip;
+} oc_law;
+
+/* Draws each lane with chance min(1, the derivative of its flow * max(rate, column_rate)), and
+ * lists it in `drawn`. The random number is the fraction of uniform * column_uniform, a large
+ * product. (With a sum, the drawn lanes would form a thin ring, which is a poor likeness of the
+ * whole.) */
+typedef struct {
+    double rate, uniform;
+    const double *column_rate, *column_uniform;
+    int32_t *drawn;
+} oc_sampling;
+
+/* The open lanes whose key, cost - g, lies in a closed range: the capacity of those with lower
+ * keys, their own capacity, their least and greatest keys, and their number. */
+typedef struct {
+    double below, within, least, greatest;
+    ptrdiff_t count;
+} oc_slice;
+
+typedef struct {
+    const char *name;
+
+    /* out = scale * distance from the point x to n points, stored one coordinate after another.
+     * OC_ARC is the angle between unit vectors. */
+    void (*distances)(ptrdiff_t n, int metric, ptrdiff_t dim, const double *x, const double *y,
+                      double scale, double *out);
+    /* out = a * b */
+    void (*times)(ptrdiff_t n, double a, const double *b, double *out);
+    /* Adds the open lanes' capacity to column_capacity. out = {total capacity, least cost, greatest
+     * cost, least capacity}, over open lanes. Returns whether any cost or capacity is NaN, a cost
+     * -inf or a capacity negative. */
+    int (*survey)(ptrdiff_t n, const double *cost, const double *capacity, double *column_capacity,
+                  double *out);
+
+    /* Fills top and bottom so that raising f by epsilon * log(s) makes the flows
+     * s * top / (1 + s * bottom). out = {total flow, its derivative in log(s)} at s = 1. */
+    void (*weigh)(const oc_priced *row, const oc_law *law, double *top, double *bottom,
+                  double *out);
+    /* The same two totals at another s, with no new exponentials. */
+    void (*reweigh)(ptrdiff_t n, const double *top, const double *bottom, double s, double *out);
+    /* As reweigh, and adds each lane's flow and derivative to `flow` and `slope`. Returns how
+     * many lanes it drew, if `sampling` is not NULL. Meanwhile it fetches n numbers from beyond
+     * `next` into the cache, if they exist. */
+    ptrdiff_t (*spread)(ptrdiff_t n, const double *top, const double *bottom, double s,
+                        double *flow, double *slope, const oc_sampling *sampling,
+                        const double *next, double *out);
+    /* The flows themselves, by a law without `clip`. None exceeds its capacity. */
+    void (*carry)(const oc_priced *row, const oc_law *law, double *flow);
+
+    /* logs = -reduced cost / epsilon, and -inf where the lane is closed. */
+    void (*exponents)(const oc_priced *row, double inverse_epsilon, double *logs);
+    /* logs = min(logs + add + column_add, log(capacity)); capacity may be NULL. Returns the
+     * greatest. */
+    double (*clip_logs)(ptrdiff_t n, double *logs, double add, const double *column_add,
+                        const double *capacity);
+    /* out = exp(logs - shift). Returns the sum. */
+    double (*exps)(ptrdiff_t n, const double *logs, double shift, double *out);
+    /* sums += a * b */
+    void (*add_times)(ptrdiff_t n, double a, const double *b, double *sums);
+
+    /* Adds flow to column_flow. out = {total flow, its cost, least reduced cost,
+     * sum of min(0, reduced cost) * min(capacity, row_mass, column_mass)}. */
+    void (*tally)(const oc_priced *row, const double *flow, double row_mass,
+                  const double *column_mass, double *column_flow, double *out);
+    /* Lowers column_least to each open lane's cost - f. Returns the least cost - g. */
+    double (*least)(const oc_priced *row, double *column_least);
+    /* The first lane with the least cost - g - more, which `lowest` gets. */
+    ptrdiff_t (*best)(ptrdiff_t n, const double *cost, const double *g, const double *more,
+                      double *lowest);
+    /* Lists the lanes whose reduced cost is below margin + column_margin, whatever their capacity.
+     * `lowest` gets the least reduced cost. */
+    ptrdiff_t (*cheap)(const oc_priced *row, double margin, const double *column_margin,
+                       int32_t *found, double *lowest);
+    /* Checks a plan that fills each lane with capacity <= row_mass whose reduced cost is negative
+     * at the prices (f0, g0), and leaves the rest empty. Lists the open lanes that are not on the
+     * right side now by at least margin + rounding * |g|. Adds full lanes to column_flow;
+     * out = {their flow, their cost}. */
+    ptrdiff_t (*misplaced)(const oc_priced *row, double margin, double rounding,
+                           double f0, const double *g0, double row_mass, double *column_flow,
+                           int32_t *found, double *out);
+    /* Measures the lanes with keys from low to high, which are finite, with each capacity cut to
+     * row_mass. Lists them too, unless `found` is NULL. */
+    void (*slice)(const oc_priced *row, double row_mass, double low, double high, int32_t *found,
+                  oc_slice *out);
+} oc_kernels;
+
+/* The index-th table that this processor can run, fastest first; NULL past the last. */
+const oc_kernels *oc_runnable(int index);
+
+#endif

@@ -1,0 +1,293 @@
+"""All lanes of a problem, in whatever form they came, cut into blocks of rows for passes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from .._base.arrays import Columns, Floats, Ints, Mask
+from .._base.inputs import SMALLER_INPUT, is_lazy
+from .._base.machine import require_memory
+from .lists import LaneList
+from .reader import Lanes, paired_distances
+from .supervisor import fetch
+
+METRICS = ("sqeuclidean", "euclidean", "cityblock", "haversine")  # in the order of simd.h
+EARTH_RADIUS_KM = 6371.0088
+SMALLEST_BLOCK = 2**14  # lanes; fewer are not worth a thread's wake-up
+PART = 2**24  # lanes for each thread between two chances to stop
+
+
+@dataclass(frozen=True)
+class Factors:
+    """down[i] * across[j]."""
+
+    down: Floats
+    across: Floats
+
+    def __getitem__(self, rows: slice | Ints) -> Factors:
+        return Factors(self.down[rows], self.across)
+
+    @property
+    def T(self) -> Factors:
+        return Factors(self.across, self.down)
+
+
+@dataclass(frozen=True)
+class Points:
+    """Distances from the rows of `down` to the columns of `across`."""
+
+    down: Floats
+    across: Floats
+    metric: int
+    scale: float
+
+    @classmethod
+    def of(cls, x: Floats, y: Floats, metric: str, scale: float) -> Points:
+        if metric == "haversine":
+            x, y, scale = _on_unit_sphere(x), _on_unit_sphere(y), scale * EARTH_RADIUS_KM
+        return cls(x, np.ascontiguousarray(y.T), METRICS.index(metric), scale)
+
+    def __getitem__(self, rows: slice | Ints) -> Points:
+        return Points(self.down[rows], self.across, self.metric, self.scale)
+
+    @property
+    def T(self) -> Points:
+        down, across = np.ascontiguousarray(self.across.T), np.ascontiguousarray(self.down.T)
+        return Points(down, across, self.metric, self.scale)
+
+
+def _on_unit_sphere(degrees: Floats) -> Floats:
+    latitude, longitude = np.radians(degrees).T
+    flat = np.cos(latitude)
+    return np.column_stack([flat * np.cos(longitude), flat * np.sin(longitude), np.sin(latitude)])
+
+
+# One number for all lanes, a NumPy or dask matrix, one number for each listed lane, or a rule.
+Field: TypeAlias = "float | Floats | Factors | Points"
+FieldName: TypeAlias = Literal["cost", "low", "high"]
+
+
+def entries(field: Field, rows: Ints | Columns, columns: Ints | Columns) -> Floats:
+    """Some numbers of a field that is not listed, to the same bits as in a pass."""
+    if isinstance(field, float):
+        return np.full(len(rows), field)
+    if isinstance(field, Factors):
+        with np.errstate(over="ignore"):
+            return field.down[rows] * field.across[columns]
+    if isinstance(field, Points):
+        steps = field.across.take(columns, axis=1)
+        steps -= field.down.take(rows, axis=0).T
+        return paired_distances(steps, field.metric, field.scale)
+    matrix: Any = field
+    return np.asarray(
+        fetch(matrix.vindex[rows, columns]) if is_lazy(matrix) else matrix[rows, columns]
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class LaneSet:
+    """Cost, minimum and maximum of each lane. With `indptr` and `indices` the lanes are listed
+    in compressed rows; otherwise each row has a lane to each column."""
+
+    shape: tuple[int, int]
+    cost: Field
+    low: Field = 0.0
+    high: Field = math.inf
+    indptr: Ints | None = None
+    indices: Columns | None = None
+    _parts: dict[int, list[Piece]] = field(default_factory=dict, init=False, repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LaneSet, (self.shape, *self.fields, self.indptr, self.indices)
+
+    @property
+    def fields(self) -> tuple[Field, Field, Field]:
+        return self.cost, self.low, self.high
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1] if self.indptr is None else int(self.indptr[-1])
+
+    @property
+    def complete(self) -> bool:
+        """Whether each row has a lane to each column, listed or not."""
+        return self.size == self.shape[0] * self.shape[1]
+
+    @cached_property
+    def lazy(self) -> bool:
+        return any(map(is_lazy, self.fields))
+
+    @property
+    def stores_costs(self) -> bool:
+        return not isinstance(self.cost, Points)
+
+    @property
+    def has_low(self) -> bool:
+        return not (isinstance(self.low, float) and self.low == 0)
+
+    @property
+    def starts(self) -> Ints:
+        """Where each row begins when all lanes are laid end to end."""
+        m, n = self.shape
+        return np.arange(m + 1, dtype=np.int64) * n if self.indptr is None else self.indptr
+
+    def __getitem__(self, rows: slice) -> LaneSet:
+        part, indptr, indices = rows, None, None
+        if self.indptr is not None and self.indices is not None:
+            part = slice(self.indptr[rows.start], self.indptr[rows.stop])
+            indptr = self.indptr[rows.start : rows.stop + 1] - part.start
+            indices = self.indices[part]
+        cost, low, high = (f if isinstance(f, float) else f[part] for f in self.fields)
+        return LaneSet((rows.stop - rows.start, self.shape[1]), cost, low, high, indptr, indices)
+
+    def picked(self, rows: Ints) -> LaneSet:
+        """Some rows of lanes that are not listed. Those of a matrix are copied."""
+        cost, low, high = (f if isinstance(f, float) else f[rows] for f in self.fields)
+        return LaneSet((len(rows), self.shape[1]), cost, low, high)
+
+    @cached_property
+    def T(self) -> LaneSet:
+        """The same lanes with rows and columns exchanged. A matrix is not copied."""
+        m, n = self.shape
+        if self.indptr is None or self.indices is None:
+            cost, low, high = (f if isinstance(f, float) else f.T for f in self.fields)
+            return LaneSet((n, m), cost, low, high)
+        listed = tuple(f for f in self.fields if isinstance(f, np.ndarray))
+        turned = LaneList(self.indptr, self.indices, listed).transposed(n)
+        values = iter(turned.values)
+        cost, low, high = (f if isinstance(f, float) else next(values) for f in self.fields)
+        return LaneSet((n, m), cost, low, high, turned.indptr, turned.columns)
+
+    @cached_property
+    def bounds(self) -> Ints:
+        """The first row of each block, then the number of rows.
+
+        The blocks depend on the lanes alone, and number a power of two, so that sums come out
+        the same however threads or workers share them. Each block clears and adds a vector
+        over the columns, so it must hold several lanes for each.
+        """
+        m, n = self.shape
+        blocks = 1
+        while 2 * blocks <= m:
+            half = self.size // (2 * blocks)
+            floor = max(SMALLEST_BLOCK, 4 * n) if blocks < 16 else max(2**19, 256 * n)
+            if half < min(floor, 2**23):
+                break
+            blocks *= 2
+        if self.indptr is None:
+            return np.arange(blocks + 1, dtype=np.int64) * m // blocks
+        bounds = np.searchsorted(self.indptr, np.arange(blocks + 1) * self.size // blocks)
+        bounds[-1] = m
+        return bounds.astype(np.int64)
+
+    def parts(self, threads: int) -> list[Piece]:
+        if threads not in self._parts:
+            # A copy, so that this set and its pieces form no cycle that would keep a matrix alive.
+            copy = LaneSet(self.shape, *self.fields, self.indptr, self.indices)
+            whole = Piece(slice(0, self.shape[0]), copy, self.bounds)
+            self._parts[threads] = whole.parts(threads)
+        return self._parts[threads]
+
+    def compiled(self) -> Lanes:
+        """All rows as one block, for a reader that is not a pass."""
+        return Lanes(self.computed(), np.array([0, self.shape[0]], np.int64))
+
+    def computed(self) -> LaneSet:
+        """These lanes with any dask arrays computed."""
+        if not self.lazy:
+            return self
+        require_memory(8.0 * self.size, f"A block of lanes of shape {self.shape}", SMALLER_INPUT)
+        fields: Any = self.fields
+        cost, low, high = (
+            np.require(fetch(f), requirements=["C", "A"]) if is_lazy(f) else f for f in fields
+        )
+        return LaneSet(self.shape, cost, low, high)
+
+    def values(self, name: FieldName) -> Floats:
+        """One field of every lane, end to end, as given."""
+        require_memory(8.0 * self.size, f"A matrix of shape {self.shape}", SMALLER_INPUT)
+        out = np.empty(self.size)
+        self.compiled().copy_field(("cost", "low", "high").index(name), out)
+        return out
+
+    def matrix(self, name: FieldName) -> Floats:
+        return self.values(name).reshape(self.shape)
+
+    def ends(self) -> tuple[Ints, Ints]:
+        """The row and the column of every lane."""
+        m, n = self.shape
+        rows = np.arange(m).repeat(np.diff(self.starts))
+        columns = np.tile(np.arange(n), m) if self.indices is None else self.indices
+        return rows, columns.astype(np.int64)
+
+    def costs_at(self, rows: Ints, columns: Ints) -> Floats:
+        """The costs of some lanes; inf for those that are not listed."""
+        if self.indptr is None:
+            return entries(self.cost, rows, columns)
+        places, known = self.find(rows * self.shape[1] + columns)
+        return np.where(known, np.append(np.asarray(self.cost), 0)[places], math.inf)
+
+    def costs_of(self, places: Ints) -> Floats:
+        """The costs of some lanes, by their places among all."""
+        if self.indptr is None:
+            return self.costs_at(*np.divmod(places, self.shape[1]))
+        return np.asarray(self.cost)[places]
+
+    def capacities_of(self, places: Ints) -> Floats:
+        """Likewise their maximums less their minimums."""
+        ends = np.divmod(places, self.shape[1])
+        listed = self.indptr is not None
+        low, high = (
+            f[places] if listed and isinstance(f, np.ndarray) else entries(f, *ends)
+            for f in (self.low, self.high)
+        )
+        return high - low
+
+    def find(self, keys: Ints) -> tuple[Ints, Mask]:
+        """Where the lanes row * n + column are among all, and whether they are there at all."""
+        if self.indptr is None:
+            return keys, np.ones(len(keys), bool)
+        rows, columns = self.ends()
+        mine = np.append(rows * self.shape[1] + columns, -1)
+        places = np.searchsorted(mine[:-1], keys)
+        return places, mine[places] == keys
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A run of consecutive blocks: its rows within a larger set, and its own lanes and blocks."""
+
+    rows: slice
+    lanes: LaneSet
+    bounds: Ints
+
+    def split(self, count: int) -> list[Piece]:
+        """At least `count` pieces, or one for each block. They number a power of two."""
+        blocks = run = len(self.bounds) - 1
+        while run > 1 and run * count > blocks:
+            run //= 2
+        if run == blocks:
+            return [Piece(slice(0, self.lanes.shape[0]), self.lanes, self.bounds)]
+        edges = [self.bounds[first : first + run + 1] for first in range(0, blocks, run)]
+        slices = [slice(int(edge[0]), int(edge[-1])) for edge in edges]
+        return [Piece(s, self.lanes[s], e - e[0]) for s, e in zip(slices, edges, strict=True)]
+
+    def parts(self, threads: int) -> list[Piece]:
+        """Pieces that `threads` finish in a fraction of a second."""
+        wanted = math.ceil(self.lanes.size / (threads * PART))
+        return self.split(min(wanted, (len(self.bounds) - 1) // threads))
+
+    @cached_property
+    def _compiled(self) -> Lanes:
+        return Lanes(self.lanes, self.bounds)
+
+    def compiled(self) -> Lanes:
+        return Lanes(self.lanes.computed(), self.bounds) if self.lanes.lazy else self._compiled
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Piece, (self.rows, self.lanes, self.bounds)

@@ -1,0 +1,104 @@
+"""A plan, held as the prices that it follows from."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Floats
+from .._base.machine import require_memory, thread_count
+from . import flows
+from .laneset import LaneSet
+from .lists import LaneList
+from .runner import Runner
+
+
+class Rule(IntEnum):
+    """What a lane carries above its minimum, where x = (f + g - cost) / epsilon."""
+
+    LOGISTIC = 0  # capacity * sigmoid(x), or min(masses) * exp(x) if the capacity is `unlimited`
+    CUT = 1  # min(capacity, exp(x + log_volume))
+    STORED = 2  # exp of what is listed, for every lane
+    VERTEX = 3  # as listed; else all its capacity if x > 0 and that is within both masses; else 0
+
+
+@dataclass(frozen=True)
+class Plan:
+    rule: Rule
+    f: Floats
+    g: Floats
+    row_mass: Floats
+    column_mass: Floats
+    epsilon: float = 1.0
+    unlimited: float = math.inf
+    log_volume: float = 0.0
+    listed: LaneList | None = None
+
+    def __getitem__(self, rows: slice) -> Plan:
+        listed = None if self.listed is None else self.listed[rows]
+        return replace(self, f=self.f[rows], row_mass=self.row_mass[rows], listed=listed)
+
+    @property
+    def T(self) -> Plan:
+        listed = None if self.listed is None else self.listed.transposed(len(self.g))
+        return replace(
+            self,
+            f=self.g,
+            g=self.f,
+            row_mass=self.column_mass,
+            column_mass=self.row_mass,
+            listed=listed,
+        )
+
+    def dense(self, lanes: LaneSet, advice: str) -> Floats:
+        m, n = lanes.shape
+        require_memory(8.0 * m * n, f"A dense plan of {m:,} x {n:,}", advice)
+        try:
+            matrix = np.zeros((m, n))
+        except MemoryError:
+            size = f"{8e-9 * m * n:,.1f} GB"
+            raise MemoryError(f"A dense plan of {m:,} x {n:,} needs {size}. {advice}") from None
+        Runner(lanes, thread_count())(flows.export, self, matrix)
+        return matrix
+
+    def above(self, lanes: LaneSet, threshold: float) -> LaneList:
+        """The lanes that carry more than `threshold`, with their flows."""
+        listed = self.listed
+        all_listed = self.rule == Rule.VERTEX and min(self.f.max(), self.g.max()) == -math.inf
+        if all_listed and listed and not lanes.has_low:
+            return listed.where(listed.values[0] > threshold)
+        parts: list[LaneList] = []
+        threads = thread_count()
+        for piece in lanes.parts(threads):
+            rows = piece.rows
+            output = flows.export(piece.compiled(), threads, self[rows], None, threshold=threshold)
+            parts.append(output.lanes)
+            # Judge by the rows so far, to fail before memory is full.
+            expected = sum(p.size for p in parts) * lanes.shape[0] / max(1, rows.stop)
+            advice = "Raise the threshold, or use plan_rows."
+            require_memory(24 * expected, f"A sparse plan of about {expected:,.0f} lanes", advice)
+        return LaneList.stack(parts)
+
+    def to_state(self) -> dict[str, Any]:
+        listed = None if self.listed is None else vars(self.listed)
+        return vars(self) | {"rule": self.rule.name, "listed": listed}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Plan:
+        fields = _aligned(state) | {"rule": Rule[state["rule"]]}
+        if (listed := state["listed"]) is not None:
+            fields["listed"] = LaneList(**_aligned(listed))
+        return cls(**fields)
+
+
+def _aligned(value: Any) -> Any:
+    """Arrays that were unpickled from buffers may lie anywhere."""
+    if isinstance(value, dict):
+        return {name: _aligned(item) for name, item in value.items()}
+    if isinstance(value, tuple):
+        return tuple(map(_aligned, value))
+    return value.copy() if isinstance(value, np.ndarray) and not value.flags.aligned else value

@@ -1,0 +1,86 @@
+from libc.stdint cimport int32_t, int64_t
+
+
+cdef struct Field:
+    # One number for each lane: the cost, the minimum or the maximum.
+    int kind
+    double scalar
+    const double* data  # a matrix, a list, or the rows' factors or points
+    const double* across  # the columns' factors or points
+    Py_ssize_t row_step, column_step
+    int metric
+    Py_ssize_t dim
+
+
+cdef struct Row:
+    Py_ssize_t n
+    const int32_t* columns  # NULL if the row has a lane to every column
+    const double* cost
+    const double* low  # NULL if all are zero
+    const double* capacity  # high - low
+
+
+cdef struct Reader:
+    # One thread's space for the rows that are computed or gathered.
+    double* space[3]
+    double* low
+    double* capacity
+    Py_ssize_t first[3]  # the first row that each space holds, or -1
+
+
+cdef class Lanes:
+    cdef readonly Py_ssize_t rows, columns, size, widest, blocks
+    cdef const int64_t* bounds  # block b is rows bounds[b] to bounds[b + 1]
+    cdef const int64_t* indptr
+    cdef const int32_t* indices
+    cdef Field fields[3]
+    cdef bint has_low
+    cdef object held
+
+    cdef Py_ssize_t reader_size(self) noexcept nogil
+    cdef void open_reader(self, Reader* reader, double* memory) noexcept nogil
+    cdef void read(self, Py_ssize_t i, Reader* reader, Row* row) noexcept nogil
+
+
+cdef inline Py_ssize_t column_of(const Row* row, Py_ssize_t k) noexcept nogil:
+    return k if row.columns == NULL else row.columns[k]
+
+
+cdef inline const double* along(
+    const Row* row, const double* by_column, double* space
+) noexcept nogil:
+    """A vector over columns, as one number for each lane of the row."""
+    cdef Py_ssize_t k
+    if row.columns == NULL:
+        return by_column
+    for k in range(row.n):
+        space[k] = by_column[row.columns[k]]
+    return space
+
+
+cdef inline double* borrow(const Row* row, double* by_column, double* space) noexcept nogil:
+    """As `along`, for a vector that a kernel will change; `give_back` follows."""
+    return <double*>along(row, by_column, space)
+
+
+cdef inline void give_back(const Row* row, double* by_column, const double* space) noexcept nogil:
+    cdef Py_ssize_t k
+    if row.columns != NULL:
+        for k in range(row.n):
+            by_column[row.columns[k]] = space[k]
+
+
+cdef inline Py_ssize_t place_of(
+    const Row* row, Py_ssize_t column, Py_ssize_t start
+) noexcept nogil:
+    """Where in the row, from `start` on, its lane to `column` is."""
+    if row.columns == NULL:
+        return column
+    while row.columns[start] != column:
+        start += 1
+    return start
+
+
+cdef inline Py_ssize_t whole_lines(Py_ssize_t count) noexcept nogil:
+    """Space for so many doubles, after which the next still starts on a cache line."""
+    return (count + 7) // 8 * 8

@@ -1,0 +1,13 @@
+from .._base.arrays import Floats, Ints
+from .laneset import LaneSet
+
+class Lanes:
+    rows: int
+    columns: int
+    size: int
+    widest: int
+    blocks: int
+    def __init__(self, lane_set: LaneSet, bounds: Ints) -> None: ...
+    def copy_field(self, which: int, out: Floats) -> None: ...
+
+def paired_distances(steps: Floats, metric: int, scale: float) -> Floats: ...

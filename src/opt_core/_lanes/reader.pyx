@@ -1,0 +1,178 @@
+"""Hands a pass one row of lanes at a time, whether they are stored, listed or computed."""
+
+from libc.math cimport INFINITY
+from libc.string cimport memcpy
+
+from .._base.buffers cimport doubles, int32s, int64s
+from .._base.cpu cimport kernels
+
+import numpy as np
+
+
+cdef enum:
+    SCALAR, MATRIX, STRIDED, LISTED, OUTER, POINTS
+
+cdef enum:
+    COST, LOW, HIGH
+
+# A transposed matrix is gathered this many rows at a time, so that whole cache lines are used.
+cdef enum:
+    TILE = 32
+
+
+cdef int describe(Field* field, object value, Lanes lanes) except -1:
+    cdef size_t start
+    if isinstance(value, float):
+        field.kind, field.scalar = SCALAR, value
+    elif not isinstance(value, np.ndarray):
+        if hasattr(value, "metric"):
+            field.kind, field.metric, field.scalar = POINTS, value.metric, value.scale
+            field.dim = value.down.shape[1]
+        else:
+            field.kind, field.dim = OUTER, 1
+        field.data = doubles(value.down, lanes.rows * field.dim)
+        field.across = doubles(value.across, lanes.columns * field.dim)
+    elif value.ndim == 1:
+        field.kind, field.data = LISTED, doubles(value, lanes.indptr[lanes.rows])
+    else:
+        if value.shape != (lanes.rows, lanes.columns) or value.dtype != np.float64:
+            raise TypeError(f"lanes of {value.dtype} {value.shape} do not fit")
+        start = value.__array_interface__["data"][0]
+        field.data = <const double*>start
+        field.row_step, field.column_step = value.strides[0] // 8, value.strides[1] // 8
+        field.kind = MATRIX if field.column_step == 1 or lanes.columns == 1 else STRIDED
+    return 0
+
+
+cdef void gather_tile(
+    const Field* field, Py_ssize_t first, Py_ssize_t rows, Py_ssize_t n, double* tile
+) noexcept nogil:
+    cdef Py_ssize_t j, r, step = field.row_step, skip = field.column_step
+    cdef const double* source
+    for j in range(0, n - n % 4, 4):
+        source = field.data + first * step + j * skip
+        for r in range(rows):
+            tile[r * n + j] = source[r * step]
+            tile[r * n + j + 1] = source[r * step + skip]
+            tile[r * n + j + 2] = source[r * step + 2 * skip]
+            tile[r * n + j + 3] = source[r * step + 3 * skip]
+    for j in range(n - n % 4, n):
+        for r in range(rows):
+            tile[r * n + j] = field.data[(first + r) * step + j * skip]
+
+
+cdef const double* computed_row(
+    Lanes lanes, int which, Py_ssize_t i, Py_ssize_t n, Reader* reader
+) noexcept nogil:
+    cdef const Field* field = &lanes.fields[which]
+    cdef double* space = reader.space[which]
+    cdef Py_ssize_t first = i - i % TILE
+    if field.kind == STRIDED:
+        if reader.first[which] != first:
+            gather_tile(field, first, min(<Py_ssize_t>TILE, lanes.rows - first), n, space)
+            reader.first[which] = first
+        return space + (i - first) * n
+    if field.kind == OUTER:
+        kernels().times(n, field.data[i], field.across, space)
+    else:
+        kernels().distances(
+            n, field.metric, field.dim, field.data + i * field.dim, field.across, field.scalar,
+            space,
+        )
+    return space
+
+
+cdef inline const double* field_row(
+    Lanes lanes, int which, Py_ssize_t i, Py_ssize_t n, Reader* reader
+) noexcept nogil:
+    cdef const Field* field = &lanes.fields[which]
+    if field.kind == MATRIX:
+        return field.data + i * field.row_step
+    if field.kind == LISTED:
+        return field.data + lanes.indptr[i]
+    if field.kind != SCALAR:
+        return computed_row(lanes, which, i, n, reader)
+    cdef Py_ssize_t k
+    if reader.first[which] < 0:
+        for k in range(lanes.widest):
+            reader.space[which][k] = field.scalar
+        reader.first[which] = 0
+    return reader.space[which]
+
+
+cdef class Lanes:
+    """The compiled view of a `LaneSet` whose rows are cut into blocks at `bounds`."""
+
+    def __init__(self, lane_set, bounds):
+        self.held = lane_set, bounds
+        self.rows, self.columns = lane_set.shape
+        self.size, self.blocks = lane_set.size, len(bounds) - 1
+        self.bounds = int64s(bounds, self.blocks + 1)
+        self.widest = self.columns
+        if lane_set.indptr is not None:
+            self.indptr = int64s(lane_set.indptr, self.rows + 1)
+            self.indices = int32s(lane_set.indices, self.indptr[self.rows])
+            self.widest = np.diff(lane_set.indptr).max(initial=0)
+        describe(&self.fields[<int>COST], lane_set.cost, self)
+        describe(&self.fields[<int>LOW], lane_set.low, self)
+        describe(&self.fields[<int>HIGH], lane_set.high, self)
+        self.has_low = lane_set.has_low
+
+    cdef Py_ssize_t reader_size(self) noexcept nogil:
+        cdef Py_ssize_t which, rows = 2
+        for which in range(3):
+            rows += TILE if self.fields[which].kind == STRIDED else 1
+        return rows * whole_lines(self.widest)
+
+    cdef void open_reader(self, Reader* reader, double* memory) noexcept nogil:
+        cdef Py_ssize_t which, width = whole_lines(self.widest)
+        reader.low, reader.capacity = memory, memory + width
+        memory += 2 * width
+        for which in range(3):
+            reader.space[which], reader.first[which] = memory, -1
+            memory += width * (TILE if self.fields[which].kind == STRIDED else 1)
+
+    cdef void read(self, Py_ssize_t i, Reader* reader, Row* row) noexcept nogil:
+        cdef Py_ssize_t k, n = self.columns
+        cdef const double* low
+        cdef bint rule
+        row.columns = NULL
+        if self.indptr != NULL:
+            n, row.columns = self.indptr[i + 1] - self.indptr[i], self.indices + self.indptr[i]
+        row.n, row.low = n, NULL
+        row.cost = field_row(self, COST, i, n, reader)
+        row.capacity = field_row(self, HIGH, i, n, reader)
+        if self.has_low:
+            low = field_row(self, LOW, i, n, reader)
+            # A rule for minimums skips closed lanes. A stored one there is the survey's to reject.
+            rule = self.fields[<int>LOW].kind in (SCALAR, OUTER)
+            for k in range(n):
+                reader.low[k] = 0 if rule and row.cost[k] == INFINITY else low[k]
+                reader.capacity[k] = row.capacity[k] - reader.low[k]
+            row.low, row.capacity = reader.low, reader.capacity
+
+    def copy_field(self, int which, out):
+        """Write the cost (0), minimum (1) or maximum (2) of every lane to `out`, end to end."""
+        cdef Py_ssize_t i, n = self.columns
+        cdef Reader reader
+        memory = np.empty(self.reader_size())
+        self.open_reader(&reader, doubles(memory, memory.size))
+        cdef double* place = doubles(
+            out, self.rows * n if self.indptr == NULL else self.indptr[self.rows]
+        )
+        with nogil:
+            for i in range(self.rows):
+                if self.indptr != NULL:
+                    n = self.indptr[i + 1] - self.indptr[i]
+                memcpy(place, field_row(self, which, i, n, &reader), n * sizeof(double))
+                place += n
+
+
+def paired_distances(steps, int metric, double scale):
+    """`scale` times the lengths of the columns of `steps`, to the same bits as in a pass."""
+    cdef Py_ssize_t dim = steps.shape[0], n = steps.shape[1]
+    origin, result = np.zeros(dim), np.empty(n)
+    kernels().distances(
+        n, metric, dim, doubles(origin, dim), doubles(steps, dim * n), scale, doubles(result, n)
+    )
+    return result

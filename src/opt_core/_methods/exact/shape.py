@@ -1,0 +1,56 @@
+"""What the size and the sparsity of a problem say of the work that it will take.
+
+The limits here sit on broad plateaus of the benchmark's timings. None affects an answer.
+"""
+
+from __future__ import annotations
+
+from ..._model.form import Form
+
+LANES_HELD = 64  # for each node: so many lanes still count as O(m + n) memory
+MOST_COPIED = 2**20  # lanes of a small problem, which the simplex copies
+MOST_NODES = 5000  # up to here, pivots cost less than the sweeps that would spare them
+SMALL_SPARSE = 2**19  # lanes, with LANES_AS_NODE for each node, that fit the second cache
+LANES_AS_NODE = 4  # so many full lanes take the pivots of one node
+LOW_DEGREE = 32  # lanes for each node of the shorter side, up to which cycles stay short
+MOST_BALANCED = 2**18  # lanes up to which screening would spend its time in Python
+MANY_SATURATED = 8  # full lanes for each node, from which its flow is almost smooth in its price
+
+
+def saturated_lanes(form: Form) -> float:
+    """A guess at how many lanes end up full."""
+    totals = form.totals
+    return min(totals.lanes.size, form.volume / totals.typical_capacity) if form.limited else 0
+
+
+def is_sparse(form: Form) -> bool:
+    """Whether the simplex could hold all lanes in O(m + n) memory."""
+    lanes = form.totals.lanes
+    return not lanes.complete and lanes.size <= LANES_HELD * sum(lanes.shape)
+
+
+def is_small(form: Form) -> bool:
+    """Whether the simplex alone is quicker than screening first.
+
+    It needs a few pivots for each lane that ends up in use. Without limits those are as few as the
+    nodes; with them they can be most lanes. Where nodes have few lanes, screening has little to
+    remove.
+    """
+    lanes, nodes = form.totals.lanes, sum(form.totals.lanes.shape)
+    if lanes.size > MOST_COPIED:
+        return False
+    few = is_sparse(form) and lanes.size + LANES_AS_NODE * nodes <= SMALL_SPARSE
+    more_nodes = saturated_lanes(form) / LANES_AS_NODE
+    return nodes + more_nodes <= MOST_NODES or (few and more_nodes <= nodes)
+
+
+def has_low_degree(form: Form) -> bool:
+    """Whether both sides have few lanes a node."""
+    lanes = form.totals.lanes
+    return not lanes.complete and lanes.size <= LOW_DEGREE * min(lanes.shape)
+
+
+def is_tightly_capacitated(form: Form) -> bool:
+    """Whether each node fills many lanes, of few in all."""
+    lanes = form.totals.lanes
+    return lanes.size <= MOST_BALANCED and saturated_lanes(form) > MANY_SATURATED * sum(lanes.shape)

@@ -1,0 +1,96 @@
+"""Checks the numbers of every lane, and adds them up once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NoReturn
+
+import numpy as np
+
+from .._base.arrays import Floats, Ints
+from .._base.errors import InputError
+from .._base.inputs import Axis, show
+from .._lanes import survey
+from .._lanes.laneset import LaneSet
+from .._lanes.runner import Runner
+
+
+@dataclass(frozen=True)
+class LaneTotals:
+    """Valid lanes, and their totals. Capacity is what a lane can carry above its minimum."""
+
+    lanes: LaneSet
+    source_capacity: Floats
+    target_capacity: Floats
+    source_forced: Floats  # the lane minimums, summed
+    target_forced: Floats
+    forced_cost: float
+    cheapest: Floats  # for each source, over its open lanes
+    dearest: Floats
+    narrowest: float  # the least capacity of an open lane
+
+    @classmethod
+    def of(cls, run: Runner, sources: Axis, targets: Axis) -> LaneTotals:
+        lanes, output = run.lanes, run(survey.survey)
+        capacity, cheapest, dearest, narrowest, forced, forced_cost, bad = output.rows
+        if bad.any():
+            _reject_row(lanes, int(bad.argmax()), sources, targets)
+        if (cheapest < -1e300).any():
+            _reject_row(lanes, int(cheapest.argmin()), sources, targets)
+        return cls(
+            lanes,
+            capacity,
+            output.sums[0],
+            forced,
+            output.sums[1],
+            float(forced_cost.sum()),
+            cheapest,
+            dearest,
+            float(narrowest.min()),
+        )
+
+    @cached_property
+    def sample(self) -> Floats:
+        """Some stored costs, among which any big-M values show."""
+        lanes = self.lanes
+        if not lanes.stores_costs or not lanes.size:
+            return np.empty(0)
+        picks = _scattered(256 if lanes.size < 2**16 else 1024, lanes.size)
+        return np.concatenate([lanes.costs_of(picks), self.cheapest, self.dearest])
+
+    @cached_property
+    def typical_capacity(self) -> float:
+        """The median of some lanes' capacities, which a few wide ones do not sway."""
+        capacities = np.sort(self.lanes.capacities_of(_scattered(64, self.lanes.size)))
+        capacities = capacities[capacities > 0]
+        return float(capacities[len(capacities) // 2]) if len(capacities) else self.narrowest
+
+
+def _scattered(count: int, size: int) -> Ints:
+    return np.arange(min(count, size), dtype=np.int64) * 2654435761 % size
+
+
+def _reject_row(lanes: LaneSet, i: int, sources: Axis, targets: Axis) -> NoReturn:
+    row = lanes[i : i + 1].computed()
+    cost, low, high = row.values("cost"), row.values("low"), row.values("high")
+    stored_low = isinstance(row.low, np.ndarray)
+    for name, values, bad, reason in [
+        ("cost", cost, np.isnan(cost), "it must be a number; inf closes a lane"),
+        ("cost", cost, cost < -1e300, "it cannot be below -1e300"),
+        ("lane_min", low, np.isnan(low), "it must be a number"),
+        ("lane_max", high, np.isnan(high), "it must be a number; inf sets no limit"),
+        ("lane_min", low, low < 0, "it cannot be negative"),
+        ("lane_max", high, high < 0, "it cannot be negative"),
+        ("lane_min", low, np.isinf(low), "it must be finite"),
+        ("lane_min", low, (low > 0) & np.isinf(cost) & stored_low, "its cost is inf: no lane"),
+        ("lane_min", low, (low > high) & np.isfinite(cost), "lane_max there is {}"),
+    ]:
+        if bad.any():
+            k = int(bad.argmax())
+            j = k if row.indices is None else int(row.indices[k])
+            place = f"{name}[{i}, {j}]"
+            if sources.names is not None or targets.names is not None:
+                place += f" ({sources.describe(i)} to {targets.describe(j)})"
+            raise InputError(f"{place} is {show(values[k])}, but {reason.format(show(high[k]))}")
+    raise InputError(f"the lanes of {sources.describe(i)} changed while they were being read")

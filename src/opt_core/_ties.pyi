@@ -1,6 +1,0 @@
-from ._lists import Floats, Ints, LaneList
-
-def fit_prices(
-    sample: LaneList, costs: Floats, n: int, tolerance: float
-) -> tuple[int, Floats, Ints]: ...
-def round_flows(sample: LaneList, flows: Floats, rooms: Floats, n: int) -> Floats: ...
