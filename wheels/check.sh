@@ -178,6 +178,8 @@ check_aarch64() {
     local chosen="not a_dependent_package"
     # The memory would be QEMU's, and 49 million emulated lanes outlast the test's timeout.
     chosen+=" and not computed_lanes_are_never_stored"
+    # Each case takes minutes. Other tests of its file run the same kernels.
+    chosen+=" and not the_papers_errors"
     # QEMU hides the flag that marks a forked process, and aborts if such a child starts a thread.
     chosen+=" and not a_first_import_in_the_child"
     core_tests+=(wheel)
