@@ -12,13 +12,9 @@ from ._base.errors import ConvergenceWarning, InfeasibleError, InputError
 from ._base.status import Status, Step
 from ._base.version import __version__ as __version__
 from ._config import show_config
-from ._many import solve_many
 from ._model.computed import Outer, PointCost
 from ._model.problem import Problem
 from ._solve import solve
-
-# isort: split
-from . import datasets  # which uses the names above
 
 __all__ = [
     "ConvergenceWarning",
@@ -39,12 +35,19 @@ __all__ = [
 ]
 
 if _typing.TYPE_CHECKING:
+    from . import datasets as datasets
     from . import plot as plot
     from . import tables as tables
+    from ._many import solve_many
 else:
 
     def __getattr__(name: str) -> object:
-        """Import `plot` and `tables` on first use, since their libraries are extras."""
-        if name in ("plot", "tables"):
+        """Import these on first use, since their libraries are extras, or slow to import."""
+        if name in ("datasets", "plot", "tables"):
             return _importlib.import_module(f"{__name__}.{name}")
+        if name == "solve_many":
+            return _importlib.import_module(f"{__name__}._many").solve_many
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -16,6 +16,7 @@ from ._model.form import TOLERANCE
 from ._model.problem import Problem
 
 Method: TypeAlias = Literal["exact", "gas1", "gas2", "ibp", "ibp-dykstra"]
+METHOD_NAMES = get_args(Method)
 
 NUMBERS = {
     "epsilon": (numbers.Real, 1e300),
@@ -26,7 +27,7 @@ NUMBERS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass
 class Options:
     method: Method = "exact"
     epsilon: float | None = None
@@ -39,17 +40,19 @@ class Options:
 
     def __post_init__(self) -> None:
         method, start = self.method, self.warm_start
-        if not isinstance(method, str) or method not in get_args(Method):
-            known = ", ".join(get_args(Method))
+        if not isinstance(method, str) or method not in METHOD_NAMES:
+            known = ", ".join(METHOD_NAMES)
             raise InputError(f"method is {method!r}, but it must be one of: {known}")
         for name, (kind, most) in NUMBERS.items():
             value = getattr(self, name)
+            if value is None:
+                continue
             number = isinstance(value, kind) and not isinstance(value, bool)
-            if value is not None and not (number and 0 < value <= most):
+            if not (number and 0 < value <= most):
                 what = "whole number" if kind is numbers.Integral else "number"
                 limit = f", at most {most:g}" if most < math.inf else ""
                 raise InputError(f"{name} is {value!r}, but it must be a positive {what}{limit}")
-        if not isinstance(self.progress, bool | np.bool_):
+        if not isinstance(self.progress, (bool, np.bool_)):
             raise InputError(f"progress is {self.progress!r}, but it must be True or False")
         if method == "exact" and self.epsilon is not None:
             raise InputError(

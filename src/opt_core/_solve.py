@@ -10,15 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from ._answer import accounts
 from ._answer.result import Result
 from ._base.errors import ConvergenceWarning, InputError
 from ._base.machine import thread_count
 from ._base.status import FINISHED, Status
-from ._base.vectors import add_precisely
-from ._lanes.cluster import Cluster
 from ._lanes.laneset import LaneSet
 from ._lanes.runner import Runner
-from ._methods import gas, ibp
+from ._methods import empty, gas, ibp
 from ._methods.exact import search
 from ._methods.job import Job, Outcome
 from ._methods.watch import Watch, never
@@ -105,6 +104,8 @@ def solve(
     else:
         if method not in ("exact", "gas1", "gas2"):
             raise InputError(f"method={method!r} cannot use a client; exact, gas1 and gas2 can")
+        from ._lanes.cluster import Cluster
+
         with Cluster.of(client, threads) as cluster:
             result = run(problem, options, cluster.runner)
     if result.status not in FINISHED:
@@ -148,7 +149,7 @@ def run(
     )
     finished = False
     try:
-        outcome = run_method(job)
+        outcome = empty.solve(job, method) if 0 in problem.shape else run_method(job)
         finished = outcome.status in FINISHED
     finally:
         watch.close(finished)
@@ -156,41 +157,45 @@ def run(
 
 
 def _result(problem: Problem, method: str, job: Job, outcome: Outcome) -> Result:
-    form = outcome.form
-    sources, targets = form.sources, form.targets
+    form, shortage = outcome.form, outcome.shortage
+    (m, n), precise = problem.shape, outcome.precise
     sent, received = form.swap(outcome.row_flow, outcome.column_flow)
-    production, shortage = sent + sources.forced, outcome.shortage
-    parts = {
-        "transport_cost": outcome.lane_cost + form.totals.forced_cost,
-        "production_cost": float((sources.unit * production).sum()),
-        "shortage_cost": targets.shortage_cost(shortage),
-    }
-    cost = sum(parts.values())
+    f, g = form.swap(*(precise or map(np.ascontiguousarray, (outcome.f, outcome.g))))
+    tails = None if precise is None else np.empty((m + n, 2))
+    production, source_prices, made, turnover, overproduced, _ = accounts.of_side(
+        form.sources, sent, None, f, tails, 0
+    )
+    delivered, target_prices, _, _, misdelivered, billed = accounts.of_side(
+        form.targets, received, shortage, g, tails, m
+    )
+    transport = outcome.lane_cost + form.totals.forced_cost
+    cost = transport + made + billed
     bound = cost - outcome.excess if outcome.bound is None else outcome.bound + form.fixed_cost
-    turnover = outcome.turnover + float((np.abs(sources.unit) * production).sum())
-    turnover += abs(parts["transport_cost"]) + parts["shortage_cost"]
-    f, g = form.swap(outcome.f, outcome.g)
-    source_prices, tails = f + sources.unit, None
-    if outcome.precise is not None:
-        precise_f, precise_g = form.swap(*outcome.precise)
-        precise = np.concatenate([add_precisely(precise_f, sources.unit), precise_g])
-        source_prices, tails = precise[: len(f), 0], np.stack([precise[:, 1], precise[:, 2]], 1)
-    residual = (sources.violation(sent) + targets.violation(received, shortage)) / form.total
+    turnover += outcome.turnover + abs(transport) + billed
+    residual = (overproduced + misdelivered) / form.total
     gap = form.relative_gap(cost, turnover, cost - bound)
     # A status is a promise about these very numbers. At the edge of float64 they can miss it.
-    missed = outcome.status == Status.CONVERGED and not residual <= job.tol
-    if outcome.status == Status.OPTIMAL:
-        missed = not (residual * form.total <= 1.01 * form.allowed_violation and gap <= TOLERANCE)
-    return Result(
+    if outcome.status is Status.OPTIMAL:
+        kept = residual * form.total <= 1.01 * form.allowed_violation and gap <= TOLERANCE
+    else:
+        kept = outcome.status is not Status.CONVERGED or residual <= job.tol
+    for array in (shortage, tails, outcome.basis):
+        if array is not None:
+            array.setflags(write=False)
+    # Not through the frozen class's own __init__, which takes as long as a small problem's pivots.
+    result = object.__new__(Result)
+    vars(result).update(
         problem=problem,
-        status=Status.ITERATION_LIMIT if missed else outcome.status,
+        status=outcome.status if kept else Status.ITERATION_LIMIT,
         cost=cost,
-        **parts,
+        transport_cost=transport,
+        production_cost=made,
+        shortage_cost=billed,
         production=production,
-        delivered=received + targets.forced,
+        delivered=delivered,
         shortage=shortage,
-        source_prices=source_prices + 0.0,
-        target_prices=g + 0.0,
+        source_prices=source_prices,
+        target_prices=target_prices,
         lower_bound=bound,
         gap=gap,
         residual=residual,
@@ -200,5 +205,6 @@ def _result(problem: Problem, method: str, job: Job, outcome: Outcome) -> Result
         epsilon=None if method == "exact" else outcome.plan.epsilon or form.default_epsilon,
         _plan=outcome.plan.T if form.flipped else outcome.plan,
         _price_tails=tails,
-        _basis=None if outcome.basis is None else np.concatenate(form.swap(*outcome.basis)),
+        _basis=outcome.basis,
     )
+    return result

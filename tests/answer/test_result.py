@@ -8,6 +8,7 @@ from cases import plane
 from reference import METHODS, Model
 
 import opt_core as oc
+from opt_core._methods.exact.outcome import proved
 from opt_core._methods.watch import Stopped
 
 
@@ -123,6 +124,10 @@ def stop_now(watch):
 
 
 def test_a_plan_that_misses_its_proof_is_not_called_optimal(monkeypatch):
-    monkeypatch.setattr("opt_core._methods.exact.master.RestrictedMaster.goal", lambda self: 0.01)
+    def loosely_proved(job, master):
+        master.simplex.goal = 0.01
+        return proved(job, master)
+
+    monkeypatch.setattr("opt_core._methods.exact.search.proved", loosely_proved)
     with pytest.warns(oc.ConvergenceWarning, match="exact could get no further"):
         assert oc.solve(oc.datasets.coal()).status == "iteration_limit"

@@ -268,3 +268,13 @@ def test_threads_share_a_problem_and_a_result_from_their_first_use(python):
                 got = list(pool.map(work, methods, [shared] * 4, [result] * 4))
                 assert got == [(oc.solve(own, method).cost, plan) for method in methods]
     """)
+
+
+def test_the_import_leaves_out_what_is_slow_to_load(python):
+    program = """
+        import opt_core as oc
+        oc.solve(oc.Problem([[1, 2]], [1, 1])).plan
+        slow = {"scipy", "tqdm", "multiprocessing", "concurrent", "logging", "pandas"}
+        print(sorted(slow & sys.modules.keys()), "solve_many" in dir(oc))
+    """
+    assert python(program).stdout == "[] True\n"

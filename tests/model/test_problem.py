@@ -66,7 +66,7 @@ BAD = [
     ({"cost": with_entry(COST, (0, 1), -np.inf)}, r"cost\[0, 1\] is -inf"),
     ({"cost": sp.csr_array(with_entry(COST, (1, 2), np.nan))}, r"cost\[1, 2\] is NaN"),
     ({"cost": [1, 2, 3]}, r"cost has shape \(3,\)"),
-    ({"cost": np.ones((0, 3))}, r"cost has shape \(0, 3\)"),
+    ({"cost": np.ones((2, 3, 1))}, r"cost has shape \(2, 3, 1\)"),
     ({"cost": [[1, 2, 3], [1, 2]]}, "cost is ragged"),
     ({"cost": [[1, 2, 3], [1, "7", 3]]}, r"cost\[1, 1\] is '7'"),
     ({"cost": [[1, 2, 3], [1, None, 3]]}, r"cost\[1, 1\] is None"),

@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._base.arrays import Floats
 from .._base.errors import InputError
@@ -20,6 +19,8 @@ from .._model.problem import Problem, check_format
 from .summary import as_html, as_text
 
 if TYPE_CHECKING:
+    import scipy.sparse as sp
+
     from ..tables import Frames
 
 
@@ -114,6 +115,8 @@ class Result:
 
     def sparse_plan(self, threshold: float = 0.0) -> sp.csr_array[np.float64]:
         """The lanes that carry more than ``threshold``."""
+        import scipy.sparse as sp
+
         if not isinstance(threshold, numbers.Real) or not threshold >= 0:
             raise InputError(f"threshold is {threshold!r}, but it must be a number, 0 or more")
         lanes = self._plan.above(self.problem._form.lanes, float(threshold))

@@ -15,7 +15,9 @@ def nearness(epsilon: float | None) -> float:
 
 def binding(amounts: Floats, low: Floats, high: Floats, epsilon: float | None) -> NDArray[np.str_]:
     """For each amount: "min", "max", "fixed" (both) or "neither"."""
-    near = nearness(epsilon) * np.maximum(amounts, np.minimum(high, amounts.mean()))
+    near = nearness(epsilon) * np.maximum(
+        amounts, np.minimum(high, amounts.sum() / (len(amounts) or 1))
+    )
     above, below = amounts - low, high - amounts
     return np.select(
         [low == high, (below <= near) & (below < above), above <= near],

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+import sys
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -13,6 +14,7 @@ from .arrays import Floats, Mask
 from .errors import InputError
 from .machine import require_memory
 
+FLOAT64 = np.dtype(np.float64)
 LISTED = 5  # names in a message
 SMALLER_INPUT = "Use oc.PointCost and oc.Outer, which are never stored, or sparse lanes."
 NOT_REAL = (str, bytes, complex, np.complexfloating, np.datetime64, np.timedelta64)
@@ -20,7 +22,7 @@ NOT_REAL = (str, bytes, complex, np.complexfloating, np.datetime64, np.timedelta
 Array = TypeVar("Array", bound="np.ndarray[Any, Any]")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Axis:
     """The sources or the targets, for messages."""
 
@@ -52,6 +54,13 @@ def check_type(name: str, value: object, kind: type) -> None:
         )
 
 
+def is_sparse(value: Any) -> bool:
+    """SciPy is slow to import, and whoever holds one of its matrices has done that."""
+    if type(value) is np.ndarray or (sparse := sys.modules.get("scipy.sparse")) is None:
+        return False
+    return hasattr(sparse, "issparse") and bool(sparse.issparse(value))
+
+
 def is_lazy(value: Any) -> bool:
     """Whether a value is a dask array."""
     return hasattr(value, "vindex") and hasattr(value, "__dask_graph__")
@@ -70,7 +79,14 @@ def real_matrix(name: str, value: Any) -> Any:
 
 def real_array(name: str, value: Any) -> Floats:
     """`value` as a C-ordered float64 array: the same memory if it is one already."""
-    if type(value) not in (np.ndarray, float, int) and np.ma.is_masked(value):
+    if (
+        type(value) is np.ndarray
+        and value.dtype == FLOAT64
+        and (flags := value.flags).c_contiguous
+        and flags.aligned
+    ):
+        return read_only(value)
+    if type(value) not in (np.ndarray, float, int, list) and np.ma.is_masked(value):
         place = tuple(int(k) for k in np.argwhere(np.ma.getmaskarray(value))[0])
         raise InputError(f"{name}{list(place)} is masked; fill it in with .filled(value)")
     try:
@@ -131,20 +147,6 @@ def check_range(
         reject(name, values, values < 0, "it cannot be negative", axis)
     if not infinite:
         reject(name, values, np.abs(values) > 1e300, "it must be finite (at most 1e300)", axis)
-
-
-def node_values(
-    name: str, value: Any, axis: Axis, *, negative: bool = False, infinite: bool = False
-) -> Floats:
-    """A private copy of one number, or of one for each source or target."""
-    values = real_array(name, value)
-    if values.shape not in ((), (axis.count,)):
-        raise InputError(
-            f"{name} has shape {values.shape}, but cost has {axis.count} {axis.noun}"
-            f"{'s' * (axis.count != 1)}: it must have shape ({axis.count},)"
-        )
-    check_range(name, values, axis, negative=negative, infinite=infinite)
-    return read_only(values.copy())
 
 
 def plain_name(name: Any) -> Any:

@@ -14,12 +14,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from .arrays import Ints
 from .errors import InputError
-from .inputs import SMALLER_INPUT, is_lazy, plain_name, real_array
+from .inputs import SMALLER_INPUT, is_lazy, is_sparse, plain_name, real_array
 from .machine import require_memory
 
 # The keys are Any because a Mapping's key type is invariant.
@@ -107,7 +106,7 @@ def labelled(name: str, value: Any) -> Labelled | None:
             f"variable, as in dataset[{name if name in variables else variables[0]!r}], or "
             "join the coordinates of points with dataset.to_dataarray()."
         )
-    if isinstance(value, Mapping) and not sp.issparse(value):  # SciPy's DOK format is a dict
+    if isinstance(value, Mapping) and not is_sparse(value):  # SciPy's DOK format is a dict
         return _mapping(name, value)
     if isinstance(value, list | tuple):
         return _stacked(name, Dimension(len(value)), value)

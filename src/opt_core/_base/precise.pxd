@@ -44,3 +44,18 @@ cdef inline double reduced_cost(double cost, Price f, Price g, double goal) noex
     if 1e-31 * (fabs(f.a) + fabs(g.a)) <= max(0.1 * goal, 1e-15 * fabs(result)):
         return result
     return -plus(plus(plus(plus(f, g.a), -cost), g.b), g.c).a
+
+
+cdef struct Sum:
+    # A running total with its rounding errors, so that its accuracy does not fall with its length.
+    double total, error
+
+
+cdef inline void add(Sum* sum, double x) noexcept nogil:
+    cdef double error
+    sum.total = two_sum(sum.total, x, &error)
+    sum.error += error
+
+
+cdef inline double value_of(Sum sum) noexcept nogil:
+    return sum.total + sum.error if sum.error == sum.error else sum.total  # NaN after an overflow

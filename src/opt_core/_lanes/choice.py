@@ -6,8 +6,7 @@ import sys
 from typing import Any
 
 from .._base.machine import thread_count
-from .cluster import Cluster
-from .laneset import LaneSet
+from .laneset import SMALLEST_BLOCK, LaneSet
 from .lists import Output
 from .runner import Kernel, Runner
 
@@ -16,6 +15,8 @@ class _SinglePasses(Runner):
     """Passes on the current client that leave nothing behind."""
 
     def __call__(self, kernel: Kernel, *by_row: Any, **shared: Any) -> Output:
+        from .cluster import Cluster
+
         with Cluster.of(_current_client()) as cluster:
             return cluster.runner(self.lanes)(kernel, *by_row, **shared)
 
@@ -30,4 +31,6 @@ def _current_client() -> Any:
 def default_runner(lanes: LaneSet) -> Runner:
     """For checking a problem: dask arrays are read on the current client, if there is one."""
     remote = lanes.lazy and _current_client() is not None
-    return (_SinglePasses if remote else Runner)(lanes, thread_count())
+    return (_SinglePasses if remote else Runner)(
+        lanes, thread_count() if lanes.size >= 2 * SMALLEST_BLOCK else 1
+    )

@@ -208,7 +208,7 @@ class RunTask(Task):
         return super().withdraw() + self.run.vacate()
 
 
-@dataclass(frozen=True)
+@dataclass
 class RemoteRunner(Runner):
     cluster: Cluster = field(kw_only=True)
 

@@ -14,7 +14,6 @@ from .._base.inputs import SMALLER_INPUT, is_lazy
 from .._base.machine import require_memory
 from .lists import LaneList
 from .reader import Lanes, paired_distances
-from .supervisor import fetch
 
 METRICS = ("sqeuclidean", "euclidean", "cityblock", "haversine")  # in the order of simd.h
 EARTH_RADIUS_KM = 6371.0088
@@ -72,6 +71,13 @@ Field: TypeAlias = "float | Floats | Factors | Points"
 FieldName: TypeAlias = Literal["cost", "low", "high"]
 
 
+def fetch(array: Any) -> Any:
+    """A dask array's numbers."""
+    from . import supervisor  # late, as it is slow to import
+
+    return supervisor.fetch(array)
+
+
 def entries(field: Field, rows: Ints | Columns, columns: Ints | Columns) -> Floats:
     """Some numbers of a field that is not listed, to the same bits as in a pass."""
     if isinstance(field, float):
@@ -89,7 +95,7 @@ def entries(field: Field, rows: Ints | Columns, columns: Ints | Columns) -> Floa
     )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class LaneSet:
     """Cost, minimum and maximum of each lane. With `indptr` and `indices` the lanes are listed
     in compressed rows; otherwise each row has a lane to each column."""
@@ -101,6 +107,13 @@ class LaneSet:
     indptr: Ints | None = None
     indices: Columns | None = None
     _parts: dict[int, list[Piece]] = field(default_factory=dict, init=False, repr=False)
+    _whole: Lanes | None = field(default=None, init=False, repr=False)
+    size: int = field(init=False)
+    lazy: bool = field(init=False)  # whether any field is a dask array
+
+    def __post_init__(self) -> None:
+        self.size = self.shape[0] * self.shape[1] if self.indptr is None else int(self.indptr[-1])
+        self.lazy = is_lazy(self.cost) or is_lazy(self.low) or is_lazy(self.high)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return LaneSet, (self.shape, *self.fields, self.indptr, self.indices)
@@ -110,17 +123,9 @@ class LaneSet:
         return self.cost, self.low, self.high
 
     @property
-    def size(self) -> int:
-        return self.shape[0] * self.shape[1] if self.indptr is None else int(self.indptr[-1])
-
-    @property
     def complete(self) -> bool:
         """Whether each row has a lane to each column, listed or not."""
         return self.size == self.shape[0] * self.shape[1]
-
-    @cached_property
-    def lazy(self) -> bool:
-        return any(map(is_lazy, self.fields))
 
     @property
     def stores_costs(self) -> bool:
@@ -194,8 +199,12 @@ class LaneSet:
         return self._parts[threads]
 
     def compiled(self) -> Lanes:
-        """All rows as one block, for a reader that is not a pass."""
-        return Lanes(self.computed(), np.array([0, self.shape[0]], np.int64))
+        """All rows as one block."""
+        if self._whole is not None:
+            return self._whole
+        lanes = Lanes(self.computed(), None)
+        self._whole = None if self.lazy else lanes
+        return lanes
 
     def computed(self) -> LaneSet:
         """These lanes with any dask arrays computed."""

@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from .._base.arrays import Columns, Floats, Ints, Mask
 from .._base.vectors import by_row, merge_rows
 
 
-@dataclass(frozen=True)
+@dataclass
 class LaneList:
     """Some lanes in compressed rows, sorted by column within a row, with numbers for each."""
 
@@ -63,6 +62,12 @@ class LaneList:
             indptr = np.append(0, keep.cumsum(dtype=np.int64))[self.indptr]
         return LaneList(indptr, self.columns[kept], tuple(value[kept] for value in self.values))
 
+    def among(self, other: LaneList) -> Mask:
+        """Which of these lanes the other list has too."""
+        own, theirs = (lanes.rows.astype(np.int64) << 32 | lanes.columns for lanes in (self, other))
+        found: Mask = np.append(theirs, -1)[theirs.searchsorted(own)] == own
+        return found
+
     def at_nodes(self, flows: Floats, count: int) -> Floats:
         """The sum of some flows at each row, then at each of `count` columns."""
         at_rows = np.bincount(self.rows, flows, len(self.indptr) - 1)
@@ -78,14 +83,14 @@ class LaneList:
         columns, values = merge_rows(self, other)
         return LaneList(self.indptr + other.indptr, columns, (values,))
 
+    def joined(self, other: LaneList, count: int) -> LaneList:
+        """Two lists of `count` columns that share no lane, with all their values."""
+        rows, columns = np.append(self.rows, other.rows), np.append(self.columns, other.columns)
+        values = map(np.append, self.values, other.values)
+        return LaneList.of(rows, columns, len(self.indptr) - 1, count, *values)
+
     def transposed(self, count: int) -> LaneList:
-        shape = len(self.indptr) - 1, count
-        places = csr_array((np.arange(self.size), self.columns, self.indptr), shape).tocsc()
-        return LaneList(
-            places.indptr.astype(np.int64),
-            places.indices.astype(np.int32, copy=False),
-            tuple(value[places.data] for value in self.values),
-        )
+        return LaneList.of(self.columns, self.rows, count, len(self.indptr) - 1, *self.values)
 
 
 class Output(NamedTuple):

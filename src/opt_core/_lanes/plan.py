@@ -26,7 +26,7 @@ class Rule(IntEnum):
     VERTEX = 3  # as listed; else all its capacity if x > 0 and that is within both masses; else 0
 
 
-@dataclass(frozen=True)
+@dataclass
 class Plan:
     rule: Rule
     f: Floats
@@ -68,7 +68,8 @@ class Plan:
     def above(self, lanes: LaneSet, threshold: float) -> LaneList:
         """The lanes that carry more than `threshold`, with their flows."""
         listed = self.listed
-        all_listed = self.rule == Rule.VERTEX and min(self.f.max(), self.g.max()) == -math.inf
+        highest = min(prices.max(initial=-math.inf) for prices in (self.f, self.g))
+        all_listed = self.rule == Rule.VERTEX and highest == -math.inf
         if all_listed and listed and not lanes.has_low:
             return listed.where(listed.values[0] > threshold)
         parts: list[LaneList] = []

@@ -31,12 +31,14 @@ cdef struct Reader:
 cdef class Lanes:
     cdef readonly Py_ssize_t rows, columns, size, widest, blocks
     cdef const int64_t* bounds  # block b is rows bounds[b] to bounds[b + 1]
+    cdef int64_t ends[2]  # the bounds of a single block
     cdef const int64_t* indptr
     cdef const int32_t* indices
     cdef Field fields[3]
     cdef bint has_low
     cdef object held
 
+    cdef bint has_one_capacity(self) noexcept nogil
     cdef Py_ssize_t reader_size(self) noexcept nogil
     cdef void open_reader(self, Reader* reader, double* memory) noexcept nogil
     cdef void read(self, Py_ssize_t i, Reader* reader, Row* row) noexcept nogil

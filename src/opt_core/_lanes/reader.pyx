@@ -1,5 +1,6 @@
 """Hands a pass one row of lanes at a time, whether they are stored, listed or computed."""
 
+from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
@@ -21,7 +22,7 @@ cdef enum:
 
 
 cdef int describe(Field* field, object value, Lanes lanes) except -1:
-    cdef size_t start
+    cdef Py_buffer view
     if isinstance(value, float):
         field.kind, field.scalar = SCALAR, value
     elif not isinstance(value, np.ndarray):
@@ -37,9 +38,10 @@ cdef int describe(Field* field, object value, Lanes lanes) except -1:
     else:
         if value.shape != (lanes.rows, lanes.columns) or value.dtype != np.float64:
             raise TypeError(f"lanes of {value.dtype} {value.shape} do not fit")
-        start = value.__array_interface__["data"][0]
-        field.data = <const double*>start
-        field.row_step, field.column_step = value.strides[0] // 8, value.strides[1] // 8
+        PyObject_GetBuffer(value, &view, PyBUF_STRIDES)
+        field.data = <const double*>view.buf
+        field.row_step, field.column_step = view.strides[0] // 8, view.strides[1] // 8
+        PyBuffer_Release(&view)
         field.kind = MATRIX if field.column_step == 1 or lanes.columns == 1 else STRIDED
     return 0
 
@@ -101,13 +103,15 @@ cdef inline const double* field_row(
 
 
 cdef class Lanes:
-    """The compiled view of a `LaneSet` whose rows are cut into blocks at `bounds`."""
+    """The compiled view of a `LaneSet` whose rows are cut into blocks at `bounds`, if any."""
 
     def __init__(self, lane_set, bounds):
-        self.held = lane_set, bounds
+        # Not the set itself, which may hold this view.
+        self.held = lane_set.fields, lane_set.indptr, lane_set.indices, bounds
         self.rows, self.columns = lane_set.shape
-        self.size, self.blocks = lane_set.size, len(bounds) - 1
-        self.bounds = int64s(bounds, self.blocks + 1)
+        self.size, self.blocks, self.ends[1], self.bounds = lane_set.size, 1, self.rows, self.ends
+        if bounds is not None:
+            self.blocks, self.bounds = len(bounds) - 1, int64s(bounds, len(bounds))
         self.widest = self.columns
         if lane_set.indptr is not None:
             self.indptr = int64s(lane_set.indptr, self.rows + 1)
@@ -117,6 +121,9 @@ cdef class Lanes:
         describe(&self.fields[<int>LOW], lane_set.low, self)
         describe(&self.fields[<int>HIGH], lane_set.high, self)
         self.has_low = lane_set.has_low
+
+    cdef bint has_one_capacity(self) noexcept nogil:
+        return self.fields[<int>HIGH].kind == SCALAR and not self.has_low
 
     cdef Py_ssize_t reader_size(self) noexcept nogil:
         cdef Py_ssize_t which, rows = 2

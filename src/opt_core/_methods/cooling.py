@@ -11,8 +11,7 @@ from .._base.arrays import Floats
 from .._base.vectors import add_precisely
 from .._model.feasibility import evenly_feasible
 from .._model.form import Form
-from .exact.outcome import final_prices
-from .exact.rounds import Rounds
+from .exact.master import RestrictedMaster
 from .exact.search import Search
 from .job import Job
 from .prices import first_prices, in_play
@@ -51,8 +50,8 @@ def _search(job: Job, *, any_plan: bool = False) -> Search:
     return Search(replace(job, watch=watch, warm_start=None, any_plan=any_plan))
 
 
-def _prices(form: Form, rounds: Rounds) -> tuple[Floats, Floats]:
-    return form.swap(*rounds.form.swap(*final_prices(rounds)))
+def _prices(form: Form, master: RestrictedMaster) -> tuple[Floats, Floats]:
+    return form.swap(*master.form.swap(*master.prices(final=True)))
 
 
 def _less(precise: tuple[Floats, Floats], offset: Floats) -> tuple[Floats, Floats]:
@@ -78,9 +77,9 @@ def begin(job: Job, form: Form, *, separate: bool) -> Cooling:
     (f, g), offset = first_prices(form), np.zeros(3)
     size = float(np.abs(delivered).max(initial=0))
     if distance > FAR * form.spread:
-        rounds = search.run()
-        precise = _prices(form, rounds)
-        flows = rounds.master.split(rounds.master.flows().nodes)
+        master = search.run()
+        precise = _prices(form, master)
+        flows = master.solution(False)[1:3]
         busy = [flow > 0 for flow in form.swap(*search.form.swap(*flows))]
         if separate and busy[0].any():
             in_use = precise[0][busy[0]]

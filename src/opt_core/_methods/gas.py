@@ -6,7 +6,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit
 
 from .._base.arrays import Floats
 from .._base.status import Status
@@ -28,6 +27,10 @@ UNLIMITED = 1e12
 STEPS = 40  # for one stage
 # After this many sweeps without gain, rounding is all that is left.
 PATIENCE = 500
+
+
+def _logistic(x: Floats) -> Floats:
+    return np.where(x > -699, 1 / (1 + np.exp(-x)), 0)
 
 
 def _nodes(side: Side, weight: Floats, offset: Floats, stream: int) -> Nodes:
@@ -125,8 +128,8 @@ class Gas:
         masses = self.rows.mass, self.columns.mass
         plan = Plan(Rule.LOGISTIC, f, g, *masses, epsilon, self.ascent.model.unlimited)
         curves, price = form.swap((self.rows.curves, f), (self.columns.curves, g))[1]
-        margin = np.clip(curves[:, 2] + price, -999 * epsilon, 999 * epsilon)
-        short = curves[:, 1] * np.where(np.isinf(price), 1, expit(margin / epsilon))
+        margin = np.clip(curves[:, 2] + price, -700 * epsilon, 700 * epsilon)
+        short = curves[:, 1] * np.where(np.isinf(price), 1, _logistic(margin / epsilon))
         return appraise(self.job, form, status, plan, f + offset, g - offset, short)
 
 

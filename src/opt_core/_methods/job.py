@@ -31,7 +31,7 @@ class WarmStart:
     finished: bool
 
 
-@dataclass(frozen=True)
+@dataclass
 class Job:
     form: Form
     watch: Watch
@@ -60,7 +60,7 @@ class Job:
         return prices if in_scale(form, *prices) else None
 
 
-@dataclass(frozen=True)
+@dataclass
 class Outcome:
     """A method's answer, by the rows and columns of `form`, without the lane minimums."""
 
@@ -77,4 +77,4 @@ class Outcome:
     excess: float = 0.0  # how far above the optimum the plan is proved to be, at most
     turnover: float = 0.0  # the lanes' costs and gains, all counted as positive
     precise: tuple[Floats, Floats] | None = None  # f and g, in three parts each
-    basis: tuple[Floats, Floats] | None = None
+    basis: Floats | None = None  # by sources and targets

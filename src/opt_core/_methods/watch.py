@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from concurrent.futures import CancelledError
 from typing import Any
 
 from .._base.status import Status, Step
@@ -50,6 +49,8 @@ class Watch:
 
     def check_clock(self) -> None:
         if self.cancelled():
+            from concurrent.futures import CancelledError  # late, as it brings in logging
+
             raise CancelledError
         if time.monotonic() + max(0.0, 1.5 * self.longest_pass - GRACE) >= self.deadline:
             raise Stopped(Status.TIME_LIMIT)

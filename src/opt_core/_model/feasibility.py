@@ -87,13 +87,13 @@ def _distinct(first: float, second: float) -> tuple[str, str]:
 def evenly_feasible(form: Form, run: Runner) -> bool:
     """Whether the plan that spreads each source's output in proportion to demand is feasible.
     If so, nothing more is needed to know that a plan exists."""
-    volume = max(form.rows.total_hard_min, form.columns.total_hard_min)
+    volume = max(form.rows.total.hard_min, form.columns.total.hard_min)
     if volume == 0:
         return True
     shares = []
     for side in (form.rows, form.columns):
         spare = np.maximum(side.mass - side.hard_min, 0)
-        lacking = volume - side.total_hard_min
+        lacking = volume - side.total.hard_min
         shares.append(
             side.hard_min + spare * (min(1.0, lacking / spare.sum()) if spare.any() else 0)
         )

@@ -9,7 +9,7 @@ and a source's price as the user sees it is f + production_cost.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeVar
 
@@ -18,31 +18,17 @@ import numpy as np
 from .._base.arrays import Floats
 from .._base.inputs import Axis
 from .._lanes.laneset import LaneSet
+from . import facts
 from .lane_totals import LaneTotals
 from .spread import spread_of
 
 T = TypeVar("T")
 
 TOLERANCE = 1e-9
-FLOAT32_TOLERANCE = 1e-6
-
-
-def rounding_tolerance(masses: list[Floats], float32: bool) -> float:
-    """The relative amount by which totals may differ through rounding alone. The demand comes
-    first among the `masses`; `float32` says that some bound was rounded to that type."""
-    broken = [v[v < 2**53] for v in masses if (v != np.floor(v)).any()]
-    total = float(masses[0].sum())
-    if not broken and not float32 and total < 2**50:
-        return min(TOLERANCE, 0.25 / max(1.0, total))  # a difference of 1 is real
-    for v in broken:
-        # Numbers that fit float32 but are no short binary fractions were float32 once.
-        if (v == v.astype(np.float32)).all():
-            float32 |= bool((np.frexp(v)[0] * 2**16 % 1).any() and (v * 16 % 1).any())
-    return FLOAT32_TOLERANCE if float32 else TOLERANCE
 
 
 def total_of(values: Floats) -> float:
-    most = values.max()
+    most = values.max(initial=0)
     if most == math.inf:
         return math.inf
     return float((values if most <= 1e298 else np.minimum(values, 1e298)).sum())
@@ -54,7 +40,7 @@ def cost_scale(cost: float, turnover: float) -> float:
     return max(abs(cost), 1e-4 * turnover)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Side:
     """The sources or the targets."""
 
@@ -65,6 +51,10 @@ class Side:
     penalty: Floats  # inf where no shortage is allowed
     forced: Floats
     mass: Floats  # finite, and some optimal plan moves no more through any node
+    total: facts.SideFacts = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.total = facts.of_side(self.low, self.penalty, self.forced, self.mass)
 
     @cached_property
     def soft_min(self) -> Floats:
@@ -75,14 +65,6 @@ class Side:
     def hard_min(self) -> Floats:
         """What a node must move in any case."""
         return self.soft_min * np.isinf(self.penalty)
-
-    @cached_property
-    def total_hard_min(self) -> float:
-        return float(self.hard_min.sum())
-
-    @cached_property
-    def total_mass(self) -> float:
-        return total_of(self.mass)
 
     @property
     def free(self) -> Floats:
@@ -117,7 +99,7 @@ class Side:
         return float(np.maximum(np.maximum(below, above), 0).sum())
 
 
-@dataclass(frozen=True)
+@dataclass
 class Form:
     totals: LaneTotals
     sources: Side
@@ -143,13 +125,15 @@ class Form:
         """From (sources, targets) to (rows, columns), or back."""
         return (second, first) if self.flipped else (first, second)
 
-    @cached_property
+    @property
     def tall(self) -> Form:
         """This form with a much longer side as its rows. Rows are solved one by one in cache,
         and the vectors that threads must add up, or Newton's method solve for, stay short."""
         m, n = self.totals.lanes.shape
-        if n <= 4 * m:
-            return self
+        return self if n <= 4 * m else self._turned
+
+    @cached_property
+    def _turned(self) -> Form:
         sides = self.sources, self.targets
         return Form(self.totals, *sides, self.volume, self.total, self.tolerance, flipped=True)
 
@@ -169,15 +153,16 @@ class Form:
         """`excess` relative to the cost, or to what could be paid if nothing is."""
         return excess / (cost_scale(cost, turnover) or self.spread * self.total)
 
-    @cached_property
+    @property
     def allowed_violation(self) -> float:
         """The summed violation up to which a plan counts as feasible."""
         return max(max(TOLERANCE, self.tolerance) * self.total, 2e-15 * self.volume)
 
-    @cached_property
+    @property
     def limited(self) -> bool:
         """Whether the limit of any lane can bind."""
-        return bool(self.totals.narrowest < min(self.sources.mass.max(), self.targets.mass.max()))
+        largest = min(self.sources.total.largest_mass, self.targets.total.largest_mass)
+        return self.totals.narrowest < largest
 
     @cached_property
     def fixed_cost(self) -> float:

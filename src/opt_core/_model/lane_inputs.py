@@ -6,10 +6,9 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._base.errors import InputError
-from .._base.inputs import check_range, read_only, real_array, real_matrix, show
+from .._base.inputs import check_range, is_sparse, read_only, real_array, real_matrix, show
 from .._lanes.laneset import Field, LaneSet, entries
 from .align import OneSided
 from .computed import Outer, PointCost
@@ -20,11 +19,11 @@ BOUND_DEFAULTS = {"lane_min": 0.0, "lane_max": math.inf}
 def read_cost(cost: Any) -> Any:
     """The cost as a read-only matrix, a canonical `csr_array` or a `PointCost`."""
     if not isinstance(cost, PointCost):
-        cost = _canonical("cost", cost) if sp.issparse(cost) else real_matrix("cost", cost)
-    if len(cost.shape) != 2 or 0 in cost.shape:
+        cost = _canonical("cost", cost) if is_sparse(cost) else real_matrix("cost", cost)
+    if len(cost.shape) != 2:
         raise InputError(
             f"cost has shape {cost.shape}, but it must have a row for each source and a column "
-            "for each target, and at least one of each"
+            "for each target"
         )
     if sum(cost.shape) >= 2**31 - 2:
         raise InputError(f"cost has shape {cost.shape}; sources and targets must total under 2^31")
@@ -33,13 +32,17 @@ def read_cost(cost: Any) -> Any:
 
 def read_bound(name: str, bound: Any, cost: Any) -> Any:
     """A lane bound as a float, a read-only matrix, a canonical `csr_array` or an `Outer`."""
+    if type(bound) in (int, float) and (
+        0 <= bound <= 1e300 or (bound, name) == (math.inf, "lane_max")
+    ):
+        return float(bound)
     if isinstance(bound, OneSided):
         factors = [np.ones(count) for count in cost.shape]
         factors[bound.side] = real_array(name, bound.values)
         check_range(name, factors[bound.side], negative=False, infinite=name == "lane_max")
         bound = Outer(*factors)
-    elif sp.issparse(bound):
-        if not sp.issparse(cost):
+    elif is_sparse(bound):
+        if not is_sparse(cost):
             raise InputError(f"{name} is sparse, but cost is not; make both sparse, or neither")
         bound = _canonical(name, bound)
     elif not isinstance(bound, Outer):
@@ -54,6 +57,8 @@ def read_bound(name: str, bound: Any, cost: Any) -> Any:
 
 def _canonical(name: str, matrix: Any) -> Any:
     """A private copy with sorted columns, in which stored zeros stay."""
+    import scipy.sparse as sp
+
     if matrix.ndim != 2:
         raise InputError(f"{name} has shape {matrix.shape}, but it must have two dimensions")
     source = matrix if matrix.format == "csr" else matrix.tocoo()
@@ -78,13 +83,13 @@ def _listed(matrix: Any) -> LaneSet:
 
 
 def _field(given: Any) -> Any:
-    return given._field() if isinstance(given, PointCost | Outer) else given
+    return given._field() if isinstance(given, (PointCost, Outer)) else given
 
 
 def _on_listed_lanes(name: str, bound: Any, lanes: LaneSet) -> Field:
     if isinstance(bound, float):
         return bound
-    if not sp.issparse(bound):
+    if not is_sparse(bound):
         return entries(_field(bound), *lanes.ends())
     listed = _listed(bound)
     (rows, columns), given = listed.ends(), np.asarray(listed.cost)
@@ -101,7 +106,7 @@ def _on_listed_lanes(name: str, bound: Any, lanes: LaneSet) -> Field:
 
 
 def lane_set(cost: Any, lane_min: Any, lane_max: Any) -> LaneSet:
-    if sp.issparse(cost):
+    if is_sparse(cost):
         lanes = _listed(cost)
         low = _on_listed_lanes("lane_min", lane_min, lanes)
         high = _on_listed_lanes("lane_max", lane_max, lanes)

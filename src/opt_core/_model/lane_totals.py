@@ -14,9 +14,10 @@ from .._base.inputs import Axis, show
 from .._lanes import survey
 from .._lanes.laneset import LaneSet
 from .._lanes.runner import Runner
+from . import facts
 
 
-@dataclass(frozen=True)
+@dataclass
 class LaneTotals:
     """Valid lanes, and their totals. Capacity is what a lane can carry above its minimum."""
 
@@ -29,25 +30,27 @@ class LaneTotals:
     cheapest: Floats  # for each source, over its open lanes
     dearest: Floats
     narrowest: float  # the least capacity of an open lane
+    extremes: tuple[float, float]  # the least and the greatest cost of one
 
     @classmethod
     def of(cls, run: Runner, sources: Axis, targets: Axis) -> LaneTotals:
-        lanes, output = run.lanes, run(survey.survey)
-        capacity, cheapest, dearest, narrowest, forced, forced_cost, bad = output.rows
-        if bad.any():
-            _reject_row(lanes, int(bad.argmax()), sources, targets)
-        if (cheapest < -1e300).any():
-            _reject_row(lanes, int(cheapest.argmin()), sources, targets)
+        lanes, (rows, sums, _, _) = run.lanes, run(survey.survey)
+        found = facts.of_lanes(rows)
+        if found.invalid:
+            _reject_row(lanes, int(rows[6].argmax()), sources, targets)
+        if found.cheapest < -1e300:
+            _reject_row(lanes, int(rows[1].argmin()), sources, targets)
         return cls(
             lanes,
-            capacity,
-            output.sums[0],
-            forced,
-            output.sums[1],
-            float(forced_cost.sum()),
-            cheapest,
-            dearest,
-            float(narrowest.min()),
+            source_capacity=rows[0],
+            target_capacity=sums[0],
+            source_forced=rows[4],
+            target_forced=sums[1],
+            forced_cost=found.forced_cost,
+            cheapest=rows[1],
+            dearest=rows[2],
+            narrowest=found.narrowest,
+            extremes=(found.cheapest, found.dearest),
         )
 
     @cached_property

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._base.arrays import Floats, Ints
 from .._base.errors import InputError
-from .._base.inputs import Axis, names_of, node_values, read_only, reject, show
+from .._base.inputs import Axis, names_of, reject
 from .._base.labels import MatrixLike, VectorLike, same_order, same_set, take
 from .._lanes.choice import default_runner
 from .align import (
@@ -27,9 +27,11 @@ from .align import (
     align,
 )
 from .computed import Outer, PointCost
-from .form import Form, rounding_tolerance
+from .form import Form
 from .lane_inputs import lane_set, read_bound, read_cost
 from .lane_totals import LaneTotals
+from .nodes import NAMES as NODE_NAMES
+from .nodes import read_nodes
 from .standardise import standard_form
 
 if TYPE_CHECKING:
@@ -128,8 +130,9 @@ class Problem:
         sources: Iterable[Hashable] | None = None,
         targets: Iterable[Hashable] | None = None,
     ) -> None:
-        given = locals()
-        self._build({name: given[name] for name in ARGUMENTS}, ARGUMENTS, frozenset(), UNLABELLED)
+        given = dict(locals())
+        del given["self"]
+        self._build(given, ARGUMENTS, frozenset(), UNLABELLED)
 
     def _build(
         self,
@@ -142,11 +145,9 @@ class Problem:
         """Check the arguments, of which the `new` may have labels. `single` names those that once
         were float32; `known` is the totals, if the lanes are those of a checked problem."""
         given, labelled_single, namings = align(given, new, namings)
-        single |= {
-            name
-            for name in MASSES
-            if name in labelled_single or getattr(given[name], "dtype", FLOAT64) == FLOAT32
-        }
+        for name in MASSES:
+            if name in labelled_single or getattr(given[name], "dtype", FLOAT64) == FLOAT32:
+                single |= {name}
         if known is None:
             given["cost"] = read_cost(given["cost"])
             for name in ("lane_min", "lane_max"):
@@ -156,32 +157,19 @@ class Problem:
         given["targets"] = names_of("targets", given["targets"], n)
         sources, targets = Axis("source", m, given["sources"]), Axis("target", n, given["targets"])
 
-        values = dict(given)
-        for names, axis in ((BY_SOURCE, sources), (BY_TARGET, targets)):
-            for name in names:
-                if given[name] is not None or name not in ("demand_max", "shortage_cost"):
-                    given[name] = node_values(
-                        name,
-                        given[name],
-                        axis,
-                        negative=name == "production_cost",
-                        infinite=name in ("production_max", "demand_max", "shortage_cost"),
-                    )
-                    values[name] = read_only(np.full(axis.count, given[name]))
-        _check_order("production_min", "production_max", values, sources)
-        _check_order("demand", "demand_max", values, targets)
+        vectors, facts = read_nodes(given, sources, targets)
 
-        run = default_runner(known.lanes if known else lane_set(*(given[k] for k in BY_LANE)))
+        lanes = (
+            known.lanes if known else lane_set(given["cost"], given["lane_min"], given["lane_max"])
+        )
+        run = default_runner(lanes)
         totals = known or LaneTotals.of(run, sources, targets)
-        masses = {name: values[name] for name in MASSES[:4] if values[name] is not None}
-        amounts = masses | {"lane_min": totals.source_forced, "lane_max": totals.source_capacity}
-        # Whole numbers up to 2^24 are exact in float32, and a limit that cannot bind is no matter.
-        if "lane_max" in single and totals.narrowest >= values["demand"].max():
-            amounts["lane_max"] = np.zeros(1)
-        rounded = any(_may_be_rounded(amounts[name]) for name in single & amounts.keys())
-        tolerance = rounding_tolerance(list(masses.values()), rounded)
-        form = standard_form(run, totals, values, sources, targets, tolerance)
-        vars(self).update(values, _arguments=given, _single=single, _namings=namings, _form=form)
+        float32 = facts.single or bool(single and _any_rounded(single, vectors, totals))
+        form = standard_form(run, totals, vectors, sources, targets, facts.fractional, float32)
+        fields = vars(self)
+        fields.update(given, _arguments=given, _single=single, _namings=namings, _form=form)
+        for name, vector in zip(NODE_NAMES, vectors, strict=False):
+            fields[name] = None if given[name] is None else vector
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -339,21 +327,15 @@ def _check_renaming(side: str, old: Any, new: Any, kept: str | None) -> None:
         )
 
 
-def _may_be_rounded(single: Floats) -> bool:
-    finite = single[single < math.inf]
-    return bool(((finite % 1 != 0) | (finite > 2**24)).any())
+def _any_rounded(single: frozenset[str], vectors: tuple[Floats, ...], totals: LaneTotals) -> bool:
+    """Whole numbers up to 2^24 are exact in float32, and a limit that cannot bind is no matter."""
+    amounts = dict(zip(NODE_NAMES, vectors, strict=False), lane_min=totals.source_forced)
+    if "lane_max" in single and totals.narrowest < amounts["demand"].max(initial=0):
+        amounts["lane_max"] = totals.source_capacity
+    finite = (amounts[name][amounts[name] < math.inf] for name in single & amounts.keys())
+    return any(((values % 1 != 0) | (values > 2**24)).any() for values in finite)
 
 
 def check_format(state: dict[str, Any], what: str) -> None:
     if state["format"] != 1:
         raise InputError(f"this {what} was stored in format {state['format']}; upgrade opt-core")
-
-
-def _check_order(low: str, high: str, values: dict[str, Any], axis: Axis) -> None:
-    if values[high] is not None and (above := values[low] > values[high]).any():
-        k = int(above.argmax())
-        named = "" if axis.names is None else f" ({axis.describe(k)})"
-        raise InputError(
-            f"{low}[{k}]{named} is {show(values[low][k])}, "
-            f"which is above {high}[{k}] = {show(values[high][k])}"
-        )

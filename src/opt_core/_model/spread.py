@@ -40,6 +40,8 @@ def spread_of(
     cheapest: Floats, dearest: Floats, sample: Floats, production_cost: Floats, penalty: Floats
 ) -> float:
     """The range of lane cost plus production cost. If they are all equal, their size, or 1."""
+    if not (len(cheapest) and len(penalty)):
+        return 1.0
     least_penalty = float(penalty.min())
     other = float(production_cost.max() - production_cost.min())
     other = other or (least_penalty if least_penalty < math.inf else 0.0)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -13,50 +12,42 @@ from .._base.errors import InputError
 from .._base.inputs import Axis
 from .._lanes import survey
 from .._lanes.runner import Runner
+from . import facts
 from .feasibility import check_lane_minimums, proof
-from .form import Form, Side, total_of
+from .form import TOLERANCE, Form, Side, total_of
 from .lane_totals import LaneTotals
 
 # Sums of doubles differ by this much for no reason; the solvers absorb it.
 NOISE = 1e-14
+FLOAT32_TOLERANCE = 1e-6
+FLOAT32_STEP = 2.0**-23
 
 
 def standard_form(
     run: Runner,
     totals: LaneTotals,
-    given: dict[str, Any],
+    vectors: tuple[Floats, ...],
     source_axis: Axis,
     target_axis: Axis,
-    tolerance: float,
+    fractional: bool,
+    float32: bool,
 ) -> Form:
-    """Check each node and the totals, and widen limits that miss only by rounding."""
-    m, n = totals.lanes.shape
-    demand = given["demand"]
-    demand_max = demand if given["demand_max"] is None else given["demand_max"]
-    penalty = np.full(n, math.inf) if given["shortage_cost"] is None else given["shortage_cost"]
-    sources = _side(
-        source_axis,
-        given["production_min"],
-        given["production_max"],
-        given["production_cost"],
-        np.full(m, math.inf),
-        totals.source_forced,
-        totals.source_capacity,
-    )
-    targets = _side(
-        target_axis,
-        demand,
-        demand_max,
-        np.zeros(n),
-        penalty,
-        totals.target_forced,
-        totals.target_capacity,
-    )
-    form = Form(totals, sources, targets, math.inf, float(demand.sum()), tolerance)
+    """Check each node and the totals, and widen limits that miss only by rounding. The last two
+    say whether any amount is `fractional`, and whether any was rounded to `float32`."""
+    least, most, unit, demand, demand_max, penalty, never, free = vectors
+    forced = totals.source_forced
+    low, high, mass = facts.net_bounds(least, most, forced, totals.source_capacity)
+    sources = Side(source_axis, low, high, unit, never, forced, mass)
+    forced = totals.target_forced
+    low, high, mass = facts.net_bounds(demand, demand_max, forced, totals.target_capacity)
+    targets = Side(target_axis, low, high, free, penalty, forced, mass)
+    shipped = sources.total.forced
+    total = float(demand.sum()) if shipped else targets.total.soft_min
+    tolerance = _tolerance(total, fractional, float32)
+    form = Form(totals, sources, targets, math.inf, total, tolerance)
 
-    forced = float(sources.forced.sum())
-    sides = (sources, totals.source_capacity), (targets, totals.target_capacity)
-    if forced or any((side.low > capacity).any() for side, capacity in sides):
+    if shipped or sources.total.out_of_reach or targets.total.out_of_reach:
+        sides = (sources, totals.source_capacity), (targets, totals.target_capacity)
         for side, capacity in sides:
             check_lane_minimums(form, side)
             beyond_reach = side.hard_min - capacity > tolerance * (side.hard_min + side.forced)
@@ -64,33 +55,35 @@ def standard_form(
                 raise proof(form, run, side is targets, beyond_reach)
         sources, targets = (_within_reach(side, capacity) for side, capacity in sides)
 
+    # Weights that were normalised in float32 share the error of their sum, which grows as the root
+    # of their number.
+    drift = FLOAT32_STEP * math.sqrt(len(least) + len(demand)) * float32
     for side, other in ((targets, sources), (sources, targets)):
-        if side.total_hard_min - other.total_mass > tolerance * (side.total_hard_min + forced):
+        required = side.total.hard_min
+        if required - other.total.mass > max(tolerance, 2 * drift) * (required + shipped):
             raise proof(form, run, side is targets, side.hard_min > 0)
     sources = _scaled_to_fit(sources, targets, tolerance)
 
     volume = _volume(run, totals, sources, targets)
-    sources, targets = (
-        side if side.mass.max() <= volume else replace(side, mass=np.minimum(side.mass, volume))
-        for side in (sources, targets)
+    total = total or volume + shipped or 1.0
+    return Form(
+        totals, _cut_to(volume, sources), _cut_to(volume, targets), volume, total, tolerance
     )
-    total = form.total or volume + forced or 1.0
-    return Form(totals, sources, targets, volume, total, tolerance)
 
 
-def _side(
-    axis: Axis,
-    low: Floats,
-    high: Floats,
-    unit: Floats,
-    penalty: Floats,
-    forced: Floats,
-    capacity: Floats,
-) -> Side:
-    high = high - forced
-    return Side(
-        axis, low - forced, high, unit, penalty, forced, np.minimum(np.maximum(high, 0), capacity)
-    )
+def _tolerance(demand: float, fractional: bool, float32: bool) -> float:
+    """The relative amount by which totals may differ through rounding alone."""
+    if float32:
+        return FLOAT32_TOLERANCE
+    if fractional or demand >= 2**50:
+        return TOLERANCE
+    return min(TOLERANCE, 0.25 / max(1.0, demand))  # a difference of 1 is real
+
+
+def _cut_to(volume: float, side: Side) -> Side:
+    if side.total.largest_mass <= volume:
+        return side
+    return replace(side, mass=np.minimum(side.mass, volume))
 
 
 def _within_reach(side: Side, capacity: Floats) -> Side:
@@ -103,14 +96,14 @@ def _within_reach(side: Side, capacity: Floats) -> Side:
 
 def _scaled_to_fit(sources: Side, targets: Side, tolerance: float) -> Side:
     """The sources, with their limits scaled to meet totals that differ by rounding."""
-    required, most = float(targets.soft_min.sum()), sources.total_mass
+    required, most = targets.total.soft_min, sources.total.mass
     if required - most > tolerance * required:  # a true shortage
-        required = targets.total_hard_min
+        required = targets.total.hard_min
     if 0 < most < required * (1 - NOISE):
         high = np.where(sources.mass < sources.high, sources.high, sources.mass * (required / most))
         low = np.where(sources.low == sources.high, high, sources.low)
         return replace(sources, low=low, high=high, mass=sources.mass * (required / most))
-    required, most = sources.total_hard_min, targets.total_mass
+    required, most = sources.total.hard_min, targets.total.mass
     if most < required * (1 - NOISE):
         low = np.where(sources.low > 0, sources.low * (most / required), sources.low)
         high = np.where(sources.low == sources.high, low, sources.high)
@@ -123,8 +116,8 @@ def _volume(run: Runner, totals: LaneTotals, sources: Side, targets: Side) -> fl
 
     Beyond the minimums of sources and targets, only a lane of negative cost is worth using.
     """
-    most = min(sources.total_mass, targets.total_mass)
-    bound = float(sources.soft_min.sum() + targets.soft_min.sum())
+    most = min(sources.total.mass, targets.total.mass)
+    bound = sources.total.soft_min + targets.total.soft_min
     if bound < most and (totals.cheapest < -sources.unit).any():
         gainful = run(survey.reach, sources.mass, -sources.unit, column_limit=targets.mass)
         bound += total_of(gainful.rows[0])

@@ -2,6 +2,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
 from .._base.cpu cimport kernels
+from .._lanes.reader cimport Lanes
 
 
 cdef struct Pool:
@@ -20,6 +21,9 @@ cdef struct Pool:
 cdef class CandidateArcs:
     cdef Pool pool
     cdef object held
+    cdef void* memory
+
+    cdef int copy(self, Lanes lanes, const double* masses, bint one_capacity) except -1
 
 
 cdef inline Py_ssize_t column_at(

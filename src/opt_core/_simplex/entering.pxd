@@ -41,6 +41,8 @@ cdef struct Search:
     int64_t work
     Py_ssize_t arc, row  # the next to look at
     Py_ssize_t turn  # takes arcs and rows in proportion
+    # A range of arcs that are basic, as each is the only one of its row. They need no look.
+    Py_ssize_t leaves[2]
     bint all_arcs  # or only the segments, while every lane among the arcs is basic
 
 
@@ -53,7 +55,7 @@ cdef struct Choice:
 cdef inline Py_ssize_t take(
     const Search* search, Arcs* arcs, Py_ssize_t row, Py_ssize_t place
 ) noexcept nogil:
-    """Turn a candidate into an empty arc. Its capacity is cut as in `add_lanes`."""
+    """Turn a candidate into an empty arc. Its capacity is cut as that of any lane."""
     cdef Pool* pool = search.pool
     cdef Py_ssize_t arc = arcs.count, head = pool.rows + column_at(pool, row, place)
     cdef double cost = pool.costs[place]
@@ -86,6 +88,8 @@ cdef inline Py_ssize_t search_arcs(
     Search* search, const Arcs* arcs, const Tree* tree, Py_ssize_t count, Choice* choice
 ) noexcept nogil:
     """Look at the next few of the first `count` arcs. Returns the work."""
+    if search.leaves[0] <= search.arc < search.leaves[1]:
+        search.arc = search.leaves[1]
     cdef Py_ssize_t arc, end = min(search.arc + CHUNK, count)
     cdef double violation
     for arc in range(search.arc, end):
@@ -119,7 +123,8 @@ cdef inline Py_ssize_t find_entering(
     cdef Search now = search[0]
     cdef Choice choice = Choice(tolerance, NONE, NONE)
     cdef Py_ssize_t count = arcs.count if now.all_arcs else arcs.segments
-    cdef Py_ssize_t work, last_row = NONE, chunks = count // CHUNK + 2
+    cdef Py_ssize_t work, last_row = NONE, leaves = now.leaves[1] - now.leaves[0]
+    cdef Py_ssize_t chunks = (count - leaves) // CHUNK + 2 + 2 * (leaves > 0)
     # Full lanes can be many, and seldom enter. Rows then come round again before they all do.
     cdef Py_ssize_t rows = max(<Py_ssize_t>tree.rows, chunks) if now.pool != NULL else 0
     cdef Py_ssize_t left = chunks + rows

@@ -14,11 +14,12 @@ that the rule's ties are exact.
 
 cimport cython
 from libc.math cimport INFINITY, NAN, fabs
-from libc.stdint cimport int8_t, int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t
+from libc.stdlib cimport calloc, free, realloc
+from libc.string cimport memset
 
-from .arcs cimport AT_HIGH, AT_LOW, BASIC, Arcs, bound, margin, set_arc
-from .._base.buffers cimport doubles, int8s, int32s, int64s
-from .entering cimport Search, find_entering, release, take
+from .arcs cimport AT_HIGH, AT_LOW, BASIC, Arcs, bound, margin
+from .entering cimport Search, find_entering, release
 from .._base.precise cimport Price, negated, plus, reduced_cost, two_sum
 from .candidates cimport CandidateArcs
 from .tree cimport (
@@ -36,10 +37,6 @@ from .tree cimport (
     push_flow,
     uproot,
 )
-
-import numpy as np
-
-from .._lanes.passes import aligned_zeros
 
 
 # A potential that has been shifted many times is trusted to this share of the largest one.
@@ -69,144 +66,81 @@ cdef inline double excess_of(const Node* node) noexcept nogil:
     return node.down if node.up == INFINITY else -node.up
 
 
+cdef int resize(void** block, size_t size) except -1:
+    cdef void* larger = realloc(block[0], size)
+    if larger == NULL:
+        raise MemoryError(f"no memory is left for {size:,} bytes of arcs")
+    block[0] = larger
+    return 0
+
+
 @cython.final
 cdef class Simplex:
-    cdef Tree tree
-    cdef Cycle cycle
-    cdef Arcs arcs
-    cdef Search search
-    cdef CandidateArcs candidates
-    cdef Py_ssize_t allocated
-    cdef Price* price
-    cdef double* weights
-    cdef double tolerance, dust
-    cdef double moved  # all supplies and flows since the last `build`; inf unless they are whole
-    cdef object held, arrays, weight_array
-    cdef readonly object prices
-    cdef readonly int64_t pivots
-    cdef public double goal  # reduced costs above -goal count as optimal
-
-    def __init__(self, int32_t rows, prices, double dust):
-        """`prices` has three parts for each node, the root last, which must be 0. A flow below
-        a share of `dust` of a node's masses is their rounding."""
-        cdef Py_ssize_t nodes = len(prices)
-        self.prices, self.dust = prices, dust
-        self.price = <Price*>doubles(prices, 3 * nodes)
+    def __cinit__(self, int32_t rows, int32_t columns, double dust):
+        """All prices start at 0, which the root's stays at. A flow below a share of `dust` of a
+        node's masses is their rounding."""
+        cdef Py_ssize_t nodes = rows + columns + 1, line = (nodes + 15) // 8 * 8
+        self.memory = calloc(16 * line + 8, sizeof(double))
+        if self.memory == NULL:
+            raise MemoryError(f"no memory is left for a tree of {nodes:,} nodes")
+        cdef double* start = <double*>self.memory + (64 - <size_t>self.memory % 64) // 8
+        cdef int32_t* ring = <int32_t*>(start + 4 * line)
         # The columns' potentials and prices start on a cache line, as the candidates' rows do.
-        self.held = (
-            np.zeros(4 * nodes), np.zeros(4 * nodes, np.int32), np.zeros(nodes, np.int64),
-            aligned_zeros((nodes + 8,))[-rows & 7:][:nodes], aligned_zeros((nodes - rows,)),
-            np.zeros(2 * nodes, np.int32),
-        )
-        cdef int32_t* ring = int32s(self.held[1], 4 * nodes)
         self.tree = Tree(
-            rows, nodes - 1, <Node*>doubles(self.held[0], 4 * nodes), <Span*>ring,
-            ring + 2 * nodes, ring + 3 * nodes, int64s(self.held[2], nodes),
-            doubles(self.held[3], nodes),
+            rows, nodes - 1, <Node*>start, <Span*>ring, ring + 2 * nodes, ring + 3 * nodes,
+            <int64_t*>(start + 6 * line), start + 7 * line + (-rows & 7),
         )
-        self.cycle.path[0] = int32s(self.held[5], 2 * nodes)
+        self.search.column_prices = start + 8 * line
+        self.cycle.path[0] = <int32_t*>(start + 9 * line)
         self.cycle.path[1] = self.cycle.path[0] + nodes
+        self.price, self.supplies = <Price*>(start + 10 * line), start + 13 * line
+        self.weights, self.dust = start + 15 * line, dust
         self.search.price, self.search.all_arcs = self.price, True
         self.search.effort = 2 * PIVOT_WORK
-        self.search.column_prices = doubles(self.held[4], nodes - rows)
-        kinds = np.int32, np.int32, float, float, float, np.int8
-        self.arrays = [np.empty(0, kind) for kind in kinds]  # behind `arcs`
 
-    @property
-    def state(self):
-        return self.arrays[5][:self.arcs.count]
-
-    @property
-    def work(self):
-        """That of the last `run`."""
-        return self.search.work
+    def __dealloc__(self):
+        free(self.memory)
+        free(self.arcs.owners)
+        free(self.arcs.heads)
+        free(self.arcs.costs)
+        free(self.arcs.capacities)
+        free(self.arcs.reduced)
+        free(self.arcs.states)
 
     @property
     def unrounded(self):
         """Whether the flows are whole numbers that no sum has rounded."""
         return self.moved < WHOLE
 
-    @property
-    def ends(self):
-        """Each arc's owner and head."""
-        return self.arrays[0][:self.arcs.count], self.arrays[1][:self.arcs.count]
-
     cdef int grow(self, Py_ssize_t extra) except -1:
-        cdef Py_ssize_t count = self.arcs.count, size = count + extra
+        cdef Py_ssize_t size = self.arcs.count + extra
         if size > self.allocated:
-            self.allocated = size = size + size // 8  # later rounds add few
-            old, new = self.arrays, [np.empty(size, array.dtype) for array in self.arrays]
-            for target, source in zip(new, old):
-                target[:count] = source[:count]
-            self.arrays, self.arcs = new, Arcs(
-                count, self.arcs.segments, int32s(new[0], size), int32s(new[1], size),
-                doubles(new[2], size), doubles(new[3], size), doubles(new[4], size),
-                int8s(new[5], size),
-            )
+            size += size // 8  # later rounds add few
+            resize(<void**>&self.arcs.owners, size * sizeof(int32_t))
+            resize(<void**>&self.arcs.heads, size * sizeof(int32_t))
+            resize(<void**>&self.arcs.costs, size * sizeof(double))
+            resize(<void**>&self.arcs.capacities, size * sizeof(double))
+            resize(<void**>&self.arcs.reduced, size * sizeof(double))
+            resize(<void**>&self.arcs.states, size)
+            self.allocated = size
         return 0
 
     cdef Py_ssize_t extend(self, Py_ssize_t extra) except -1:
-        """Count more arcs, and return the first of them, where the search then goes on."""
+        """Count more arcs, and return the first of them, where the search then goes on. The caller
+        sets them, and then reduces their costs."""
         self.grow(extra)
         self.search.arc = self.arcs.count
         self.arcs.count += extra
         return self.search.arc
 
-    def add_segments(self, nodes, cost, capacity, high):
-        """Add the first arcs, which lead to the root: at their upper bound where `high`."""
-        cdef Py_ssize_t k, size = len(nodes), first = self.extend(size)
-        cdef const int64_t* node = int64s(nodes, size)
-        cdef const double* costs = doubles(cost, size)
-        cdef const double* capacities = doubles(capacity, size)
-        cdef const int8_t* highs = int8s(high, size)
-        self.arcs.segments = size
-        with nogil:
-            for k in range(size):
-                set_arc(
-                    &self.arcs, first + k, <int32_t>node[k], self.tree.root, costs[k],
-                    capacities[k], highs[k],
-                )
-            self.reduce_costs(first)
-
-    def add_lanes(self, lanes, full, mass):
-        """Add a `LaneList` that holds cost and capacity; returns the first new arc.
-
-        Capacity beyond a row's `mass` never binds. It is cut, so that no cycle can take unbounded
-        flow. Once there is a tree, the potentials must be settled first, and the supplies must
-        already count the flow of the `full` lanes.
-        """
-        cdef Py_ssize_t k, size = lanes.size, first = self.extend(size)
-        cdef int32_t i, rows = self.tree.rows
-        cdef const int64_t* starts = int64s(lanes.indptr, rows + 1)
-        cdef const int32_t* columns = int32s(lanes.columns, size)
-        cdef const double* costs = doubles(lanes.values[0], size)
-        cdef const double* capacities = doubles(lanes.values[1], size)
-        cdef const int8_t* fulls = int8s(full, size)
-        cdef const double* masses = doubles(mass, rows)
-        with nogil:
-            for i in range(rows):
-                for k in range(starts[i], starts[i + 1]):
-                    set_arc(
-                        &self.arcs, first + k, i, rows + columns[k], costs[k],
-                        min(capacities[k], 2 * masses[i]), fulls[k] & (capacities[k] <= masses[i]),
-                    )
-            self.reduce_costs(first)
-        return first
-
-    def open_candidates(self, CandidateArcs candidates, rows, places):
-        """Search these lanes too, and take some at once. There must be no other lanes, and no
-        tree yet."""
-        cdef Py_ssize_t k, size = len(rows)
-        cdef const int32_t* row = int32s(rows, size)
-        cdef const int64_t* place = int64s(places, size)
-        self.grow(self.tree.root + 1)
+    cdef int open_candidates(self, CandidateArcs candidates) except -1:
+        """Search these lanes too. There must be no other lanes, and no tree yet."""
+        self.grow(2 * self.tree.root + 1)
         self.candidates, self.search.pool = candidates, &candidates.pool
         self.search.all_arcs = False
-        with nogil:
-            for k in range(size):
-                take(&self.search, &self.arcs, row[k], place[k])
+        return 0
 
-    def close_candidates(self):
+    cdef void close_candidates(self) noexcept:
         self.candidates, self.search.pool, self.search.all_arcs = None, NULL, True
 
     cdef double reduce_costs(self, Py_ssize_t first) noexcept nogil:
@@ -241,64 +175,64 @@ cdef class Simplex:
         node.up = INFINITY if excess >= 0 else -excess
         node.down = excess if excess >= 0 else INFINITY
 
-    def build(self, preferred, supply, weight):
-        """Start from the forest that the `preferred` span, taken in order.
+    cdef Py_ssize_t build(self, const int64_t* preferred, Py_ssize_t size) noexcept nogil:
+        """Start from the forest that the `preferred` arcs span, taken in order.
 
-        Flows follow from the leaves up, in double length. An arc that cannot carry its share
-        goes to its bound, and the rest to an artificial arc. So does each tree's own imbalance, at
-        its heaviest node. `weight` is the size of the numbers behind each supply. Potentials must
-        be settled. Returns how many arcs could not carry their share.
+        Flows follow from the supplies, from the leaves up and in double length. An arc that cannot
+        carry its share goes to its bound, and the rest to an artificial arc. So does each tree's
+        own imbalance, at its heaviest node. Potentials must be settled. Returns how many arcs
+        could not carry their share.
         """
         cdef Arcs* arcs = &self.arcs
-        cdef Py_ssize_t nodes = self.tree.root + 1, k, arc, size = len(preferred), cuts = 0
-        cdef const int64_t* choice = int64s(preferred, size)
-        self.weight_array = np.append(weight, INFINITY)
-        self.weights = doubles(self.weight_array, nodes)
-        scratch = np.append(supply, np.zeros(nodes + 1)), np.zeros(nodes, np.int64)
-        cdef double* excess = doubles(scratch[0], 2 * nodes)  # high parts, then low parts
-        cdef int64_t* incident = int64s(scratch[1], nodes)  # xor of a node's remaining arcs
+        cdef Py_ssize_t nodes = self.tree.root + 1, k, arc, cuts = 0
+        cdef double* excess = self.supplies
+        cdef int64_t* incident = <int64_t*>self.tree.potentials  # xor of a node's remaining arcs
         cdef int32_t* leaders = self.cycle.path[0]
         cdef int32_t* degree = self.cycle.path[1]
         cdef int32_t a, b, v, start
-        with nogil:
-            self.moved = 0
-            for v in range(nodes):
-                leaders[v], degree[v] = v, 0
-                self.moved += if_whole(excess[v])
-            uproot(&self.tree)
-            for arc in range(arcs.count):
-                if arcs.states[arc] == BASIC:
-                    arcs.states[arc] = AT_LOW if arcs.capacities[arc] > 0 else AT_HIGH
-            for k in range(size):
-                arc = choice[k]
-                a, b = leader(leaders, arcs.owners[arc]), leader(leaders, arcs.heads[arc])
-                if a != b:
-                    if self.weights[a] > self.weights[b]:
-                        a, b = b, a
-                    leaders[a], arcs.states[arc] = b, BASIC
-                    a, b = arcs.owners[arc], arcs.heads[arc]
-                    degree[a], incident[a] = degree[a] + 1, incident[a] ^ arc
-                    degree[b], incident[b] = degree[b] + 1, incident[b] ^ arc
-            for arc in range(arcs.count):
-                if arcs.states[arc] != BASIC and bound(arcs, arc) != 0:
-                    self.carry(excess, arcs.owners[arc], arcs.heads[arc], bound(arcs, arc))
-            for start in range(self.tree.root):
-                v = start
-                while degree[v] == 1 and leaders[v] != v:
-                    arc = incident[v]
-                    a = arcs.owners[arc] + arcs.heads[arc] - v
-                    cuts += self.attach(v, arc, a, excess)
-                    degree[v], degree[a], incident[a] = 0, degree[a] - 1, incident[a] ^ arc
-                    v = a
-            for v in range(self.tree.root):
-                if leaders[v] == v:
-                    self.hang_artificial(v, excess[v] + excess[nodes + v])
-                    adopt(&self.tree, v)
-            close_ring(&self.tree)
-            if self.search.pool != NULL:
-                for arc in range(arcs.count - 1, arcs.segments - 1, -1):
-                    if arcs.states[arc] != BASIC:
-                        release(&self.search, arcs, &self.tree, arc)
+        memset(excess + nodes - 1, 0, (nodes + 1) * sizeof(double))
+        memset(incident, 0, nodes * sizeof(int64_t))
+        self.weights[nodes - 1], self.moved = INFINITY, 0
+        for v in range(nodes):
+            leaders[v], degree[v] = v, 0
+            self.moved += if_whole(excess[v])
+        uproot(&self.tree)
+        for arc in range(arcs.count):
+            if arcs.states[arc] == BASIC:
+                arcs.states[arc] = AT_LOW if arcs.capacities[arc] > 0 else AT_HIGH
+        for k in range(size):
+            arc = preferred[k]
+            a, b = leader(leaders, arcs.owners[arc]), leader(leaders, arcs.heads[arc])
+            if a != b:
+                if self.weights[a] > self.weights[b]:
+                    a, b = b, a
+                leaders[a], arcs.states[arc] = b, BASIC
+                a, b = arcs.owners[arc], arcs.heads[arc]
+                degree[a], incident[a] = degree[a] + 1, incident[a] ^ arc
+                degree[b], incident[b] = degree[b] + 1, incident[b] ^ arc
+        for arc in range(arcs.count):
+            if arcs.states[arc] != BASIC and bound(arcs, arc) != 0:
+                self.carry(excess, arcs.owners[arc], arcs.heads[arc], bound(arcs, arc))
+        for start in range(self.tree.root):
+            v = start
+            while degree[v] == 1 and leaders[v] != v:
+                arc = incident[v]
+                a = arcs.owners[arc] + arcs.heads[arc] - v
+                cuts += self.attach(v, arc, a, excess)
+                degree[v], degree[a], incident[a] = 0, degree[a] - 1, incident[a] ^ arc
+                v = a
+        for v in range(self.tree.root):
+            if leaders[v] == v:
+                self.hang_artificial(v, excess[v] + excess[nodes + v])
+                adopt(&self.tree, v)
+        close_ring(&self.tree)
+        if self.search.pool != NULL:
+            for arc in range(arcs.count - 1, arcs.segments - 1, -1):
+                if arcs.states[arc] != BASIC:
+                    release(&self.search, arcs, &self.tree, arc)
+        for arc in range(self.search.leaves[0], self.search.leaves[1]):
+            if arcs.states[arc] != BASIC:
+                self.search.leaves[1] = self.search.leaves[0]
         return cuts
 
     cdef inline void carry(
@@ -360,6 +294,8 @@ cdef class Simplex:
         cdef int32_t parent = arcs.owners[entering] + arcs.heads[entering] - top
         cdef int64_t leaving = self.tree.arcs[cut]
         if leaving != NONE:
+            if self.search.leaves[0] <= leaving < self.search.leaves[1]:
+                self.search.leaves[1] = self.search.leaves[0]
             arcs.states[leaving] = (
                 AT_HIGH if (cut == arcs.owners[leaving]) == (cycle.side == 1) else AT_LOW
             )
@@ -392,7 +328,7 @@ cdef class Simplex:
         self.pivots += 1
         return work
 
-    def run(self, int64_t pivot_limit, int64_t work_limit):
+    cdef int run(self, int64_t pivot_limit, int64_t work_limit) except -1:
         """Pivot until no arc is violated (True), or a limit is reached or the arrays must grow."""
         cdef Arcs* arcs = &self.arcs
         cdef Search* search = &self.search
@@ -427,13 +363,15 @@ cdef class Simplex:
                     fresh = 0
         return optimal
 
-    def penalise(self, double amount):
-        """Make every artificial arc dearer."""
+    cpdef void penalise(self, double amount) noexcept:
+        """Make the artificial arcs dearer. Not that of an idle row with no children, which no flow
+        can reach: it would only need a pivot to come back."""
         cdef Py_ssize_t k
         cdef Node* node
         for k in range(self.list_artificial()):
             node = &self.tree.nodes[self.cycle.path[0][k]]
-            node.edge += amount * (1 - 2 * (node.up == INFINITY))
+            if node.size != 1 or node.down != 0:
+                node.edge += amount * (1 - 2 * (node.up == INFINITY))
 
     cdef Py_ssize_t list_artificial(self) noexcept nogil:
         """Put the nodes on artificial arcs in the cycle's first path, and count them."""
@@ -445,7 +383,7 @@ cdef class Simplex:
             count += arcs[v] == NONE
         return count
 
-    def settle(self):
+    cpdef double settle(self) noexcept:
         """Fold the potentials into the prices. Returns the worst violation at those prices."""
         cdef Arcs* arcs = &self.arcs
         cdef Tree* tree = &self.tree
@@ -470,69 +408,57 @@ cdef class Simplex:
             worst = self.reduce_costs(0)
         return worst
 
-    def parts(self):
-        """For each node, the excess of its part of the tree (NaN if no artificial arc holds
-        that part), and the part's weight."""
+    cdef void parts(self, double* excess, double* weight) noexcept nogil:
+        """For each node and the root, the excess of its part of the tree (NaN if no artificial arc
+        holds that part), and the part's weight."""
         cdef Tree* tree = &self.tree
-        cdef int32_t k, v, nodes = tree.root + 1
-        result = np.zeros((2, nodes))
-        cdef double* excess = doubles(result, 2 * <Py_ssize_t>nodes)
-        cdef double* weight = excess + nodes
+        cdef int32_t k, v
         cdef int32_t* top = self.cycle.path[0]
         cdef int32_t* order = self.cycle.path[1]
-        with nogil:
-            list_top_down(tree, order)
-            top[tree.root], excess[tree.root] = tree.root, NAN
-            for k in range(tree.root):
-                v = order[k]
-                top[v] = v if tree.arcs[v] == NONE else top[tree.nodes[v].parent]
-                excess[v] = excess_of(&tree.nodes[v]) if top[v] == v else excess[top[v]]
-                weight[top[v]] += self.weights[v]
-            for v in range(nodes):
-                weight[v] = weight[top[v]]
-        return result[:, :nodes - 1]
+        list_top_down(tree, order)
+        memset(weight, 0, (tree.root + 1) * sizeof(double))
+        top[tree.root], excess[tree.root] = tree.root, NAN
+        for k in range(tree.root):
+            v = order[k]
+            top[v] = v if tree.arcs[v] == NONE else top[tree.nodes[v].parent]
+            excess[v] = excess_of(&tree.nodes[v]) if top[v] == v else excess[top[v]]
+            weight[top[v]] += self.weights[v]
+        for v in range(tree.root):
+            weight[v] = weight[top[v]]
 
-    def artificial_flow(self):
+    cdef void artificial_flow(self, double* amounts) noexcept nogil:
         """The flow on artificial arcs: what is left over, and what is lacking."""
-        cdef double amounts[2]
         cdef Py_ssize_t k
         cdef const Node* node
         amounts[0] = amounts[1] = 0
         for k in range(self.list_artificial()):
             node = &self.tree.nodes[self.cycle.path[0][k]]
             amounts[node.up != INFINITY] += min(node.up, node.down)
-        return amounts[0], amounts[1]
 
-    def flows(self):
-        """The flow on every arc. Then, for the lanes: the flow at each node, its cost, and that
-        cost with every term counted as positive."""
+    cdef Bill flows(self, double* flow, double* through) noexcept nogil:
+        """The flow on every arc, and what the lanes carry at each node."""
         cdef Arcs* arcs = &self.arcs
-        result, sums = np.zeros(arcs.count), np.zeros(self.tree.root)
-        cdef double* flow = doubles(result, arcs.count)
-        cdef double* through = doubles(sums, self.tree.root)
+        cdef Bill bill = Bill(0, 0)
         cdef Py_ssize_t arc
         cdef int32_t v
-        cdef double rise, fall, capacity, cost = 0, turnover = 0
-        with nogil:
-            for v in range(self.tree.root):
-                arc = self.tree.arcs[v]
-                if arc != NONE:
-                    rise, fall = self.tree.nodes[v].up, self.tree.nodes[v].down
-                    if v != arcs.owners[arc]:
-                        rise, fall = fall, rise
-                    capacity = arcs.capacities[arc]
-                    if capacity > 0:
-                        flow[arc] = min(fall, capacity) if rise > 0 else capacity
-                    else:
-                        flow[arc] = max(-rise, capacity) if fall > 0 else capacity
-            for arc in range(arcs.count):
-                if arcs.states[arc] == AT_LOW and arc >= arcs.segments:
-                    continue
-                if arcs.states[arc] != BASIC:
-                    flow[arc] = bound(arcs, arc)
-                if arc >= arcs.segments:
-                    through[arcs.owners[arc]] += flow[arc]
-                    through[arcs.heads[arc]] += flow[arc]
-                    cost += arcs.costs[arc] * flow[arc]
-                    turnover += fabs(arcs.costs[arc] * flow[arc])
-        return result, sums, cost, turnover
+        cdef double rise, fall, capacity
+        for v in range(self.tree.root):
+            arc, through[v] = self.tree.arcs[v], 0
+            if arc != NONE:
+                rise, fall = self.tree.nodes[v].up, self.tree.nodes[v].down
+                if v != arcs.owners[arc]:
+                    rise, fall = fall, rise
+                capacity = arcs.capacities[arc]
+                if capacity > 0:
+                    flow[arc] = min(fall, capacity) if rise > 0 else capacity
+                else:
+                    flow[arc] = max(-rise, capacity) if fall > 0 else capacity
+        for arc in range(arcs.count):
+            if arcs.states[arc] != BASIC:
+                flow[arc] = bound(arcs, arc)
+            if arc >= arcs.segments and arcs.states[arc] != AT_LOW:
+                through[arcs.owners[arc]] += flow[arc]
+                through[arcs.heads[arc]] += flow[arc]
+                bill.cost += arcs.costs[arc] * flow[arc]
+                bill.turnover += fabs(arcs.costs[arc] * flow[arc])
+        return bill

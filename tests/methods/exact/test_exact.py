@@ -13,8 +13,10 @@ from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 import opt_core as oc
 from opt_core._lanes.lists import LaneList
-from opt_core._methods.exact import balance, master, screen, starts
+from opt_core._methods.exact import master
 from opt_core._methods.exact import shape as shapes
+from opt_core._methods.exact.probe import Probe
+from opt_core._methods.exact.starts import all_lanes, balance, screen
 
 SEEDS = st.integers(0, 2**32)
 
@@ -23,6 +25,7 @@ def solve_by_screening(problem, **options):
     """Take the path of a large problem, whatever the size."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(shapes, "is_small", lambda _: False)
+        patch.setattr(Probe, "suits", lambda _: False)
         patch.setattr(shapes, "has_low_degree", lambda _: False)
         patch.setattr(shapes, "is_tightly_capacitated", lambda _: False)
         return oc.solve(problem, **options)
@@ -182,7 +185,7 @@ def test_a_large_sparse_problem_is_screened_only_if_pivots_prove_dear(patience, 
     rng, offsets = np.random.default_rng(0), range(-3, 4)
     cost = sp.diags_array([0.1 + rng.random(500 - abs(k)) for k in offsets], offsets=offsets)
     monkeypatch.setattr(shapes, "is_small", lambda _: False)
-    monkeypatch.setattr(starts, "PATIENCE", patience)
+    monkeypatch.setattr(all_lanes, "PATIENCE", patience)
     monkeypatch.setattr(master, "WORK", 1000)
     result = oc.solve(oc.Problem(cost, np.ones(500), production_min=1, production_max=1))
     rows, columns = min_weight_full_bipartite_matching(cost.tocsr())

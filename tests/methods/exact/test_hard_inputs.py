@@ -8,7 +8,8 @@ from scipy.optimize import linear_sum_assignment
 from test_exact import solve_by_balancing, solve_by_screening
 
 import opt_core as oc
-from opt_core._methods.exact.master import RestrictedMaster
+from opt_core._methods.exact import search
+from opt_core._methods.exact.outcome import proved
 from opt_core._model.spread import ceiling_of
 
 BIG = [1e15, 1e32, np.finfo(float).max, np.inf]
@@ -93,9 +94,7 @@ def test_scaled_and_shifted_costs(solve, factor, shift, fixed):
 
 
 @pytest.mark.parametrize("lane_max", [np.inf, 0.1])
-@pytest.mark.parametrize(
-    "change", [lambda c: c.round(2), lambda c: 0 * c + 0.7, lambda c: 0 * c], ids=str
-)
+@pytest.mark.parametrize("change", [lambda c: c.round(2), lambda c: 0 * c + 0.7, lambda c: 0 * c])
 def test_tied_costs(solve, change, lane_max):
     arguments = base(90, 100, fixed=True) | {"lane_max": lane_max}
     arguments["cost"] = change(arguments["cost"])
@@ -312,13 +311,13 @@ def test_big_m_is_told_apart_among_many_costs_as_among_few(big):
 def test_flows_are_computed_afresh_unless_they_are_small_whole_numbers(
     unit, unrounded, monkeypatch
 ):
-    rng, polished, polish = np.random.default_rng(0), [], RestrictedMaster.polish
-    monkeypatch.setattr(RestrictedMaster, "polish", lambda self: polished.append(polish(self)))
+    rng, ends = np.random.default_rng(0), []
+    monkeypatch.setattr(search, "proved", lambda *given: ends.append(given[1]) or proved(*given))
     demand = unit * rng.integers(1, 99, 60)
     problem = oc.Problem(rng.random((60, 60)), demand, production_max=rng.permutation(demand))
     result = oc.solve(problem)
     np.testing.assert_allclose(result.plan.sum(axis=0), demand, rtol=0 if unrounded else 1e-15)
-    assert bool(polished) != unrounded
+    assert ends[0].simplex.unrounded == unrounded
 
 
 @pytest.mark.parametrize("price", [3, 1e3, 1e12])
@@ -347,3 +346,21 @@ def test_no_shortage_is_billed_within_the_plan_s_own_errors(solve, seed):
         shortage_cost=1e6,
     )
     assert result.shortage.sum() < 1e-9 * plan.sum()
+
+
+@pytest.mark.parametrize("miss", [-3e-5, 3e-5])
+def test_a_long_softmax_in_float32(miss):
+    """A sum taken in float32, one entry after another, can miss by this much."""
+    rng = np.random.default_rng(0)
+    weights = np.exp(rng.normal(size=100_000))
+    weights = (weights / weights.sum() * (1 + miss)).astype(np.float32)
+    cost, share = rng.random((4, 100_000)), np.float32(0.25)
+    problem = oc.Problem(cost, weights, production_min=share, production_max=share)
+    result = oc.solve(problem)
+    assert oc.verify(problem, result)
+    np.testing.assert_allclose(result.delivered, weights, rtol=1e-9)
+    np.testing.assert_allclose(result.production, 0.25 * (1 + miss), rtol=1e-6)
+    with pytest.raises(oc.InfeasibleError):
+        problem.replace(demand=weights * np.float32(1 + 10 * miss))
+    with pytest.raises(oc.InfeasibleError):  # so few numbers cannot miss by so much
+        oc.Problem(cost[:, :4], np.full(4, 0.25 + abs(miss), np.float32), production_max=share)

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from test_exact import SEEDS, agrees_with_highs, solve_by_screening
 
 import opt_core as oc
-from opt_core._methods.exact import warm
 from opt_core._methods.exact.rounds import Rounds
-from opt_core._methods.exact.starts import Warm
+from opt_core._methods.exact.starts import warm
+from opt_core._methods.exact.starts.warm import Warm
 
 
 @contextmanager

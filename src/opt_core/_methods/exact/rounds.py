@@ -12,13 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.arrays import Floats, Ints
+from ..._base.arrays import Floats, Ints, Mask
 from ..._base.errors import InputError
+from ..._base.vectors import add_precisely
 from ..._lanes import pricing, survey
 from ..._lanes.lists import LaneList
-from ..._model.form import Form
 from ..job import Job
-from ..prices import in_play
 from ..uniforms import uniforms
 from . import shape
 from .infeasibility import beyond_help, is_rounding
@@ -46,32 +45,52 @@ class Round(NamedTuple):
     found: LaneList
 
 
+class Omitted(NamedTuple):
+    """Each lane that a row has outside the band costs at least its `bar` + its column's `g`."""
+
+    bar: Floats
+    g: Floats
+
+    def cleared(self, f: Floats, g: Floats, goal: float) -> Mask:
+        """The rows that can have no misplaced lane at these prices, of three parts each."""
+        live, bounded = self.g > -math.inf, self.bar < math.inf
+        rises = add_precisely(g[live], -self.g[live])
+        for part in range(3):
+            rises = rises[rises[:, part] == rises[:, part].max()]
+        bar = np.where(bounded, self.bar, 0)
+        # A key was rounded when its column's price was taken from it.
+        shifts = np.abs(self.g[live]).max()
+        slack = 4e-16 * (np.abs(bar) + shifts) if shifts else 0.0
+        cleared: Mask = ~bounded | (add_precisely(f, *rises[0], -bar)[:, 0] + slack <= goal)
+        return cleared
+
+
 class Rounds:
+    omitted: Omitted | None = None
     artificial: ArtificialFlow  # as the simplex stands, once it has a tree
 
-    def __init__(
-        self,
-        job: Job,
-        form: Form,
-        prices: tuple[Floats, Floats],
-        reference: tuple[Floats, Floats],
-        error: float,
-    ) -> None:
-        self.job, self.form, self.run = job, form, job.passes(form)
-        self.master = RestrictedMaster(form, *prices, job.watch)
-        f0 = reference[0] if form.limited else np.full_like(reference[0], -math.inf)
-        self.reference = in_play(form.rows, f0), in_play(form.columns, reference[1])
-        self.limited = bool(self.reference[0].max() > -math.inf)
-        self.uniform = uniforms(len(f0), 2)
-        # The penalty on artificial flow starts at the prices' likely error. While it is low, the
-        # tree stays in small parts near the first prices, where pivots are cheap.
-        self.step = max(error, 1e-15 * form.spread, 1e-300)  # its next rise
+    def __init__(self, job: Job, master: RestrictedMaster, error: float) -> None:
+        """`error` is the likely one of the master's prices."""
+        self.job, self.master, self.form = job, master, master.form
+        self.run, form = job.passes(master.form), master.form
+        self.limited = master.reference is not None
+        self.uniform = uniforms(master.m, 2)
+        # The penalty on artificial flow starts at that error. While it is low, the tree stays in
+        # small parts near the first prices, where pivots are cheap.
+        self.step = max(error, 1e-15 * master.spread, 1e-300)  # its next rise
         trust, self.keep = (LIMITED_TRUST, LIMITED_KEEP) if self.limited else (TRUST, KEEP)
         self.trust = trust * self.step
         # A penalty that no path of ordinary lanes can outweigh.
         self.ample = min(sum(form.lanes.shape) * form.spread, MOST_PENALTY)
         self.count = self.polished = 0
         self.idle = 0  # rounds in a row that have moved nothing
+
+    @classmethod
+    def resumed(cls, job: Job, master: RestrictedMaster, step: float) -> Rounds:
+        """For a master that has a tree already, and whose penalty is next to rise by `step`."""
+        rounds, master.patience = cls(job, master, step), math.inf
+        rounds.artificial = master.artificial_flow()
+        return rounds
 
     def build(self, preferred: Ints, outside: Floats | None = None) -> None:
         """The first tree. `outside` is a guess at the flow outside the band, which saves a pass."""
@@ -142,15 +161,19 @@ class Rounds:
         """One pass: notes the flow outside the band, and gives the lanes that should join it."""
         master, form = self.master, self.form
         f, g = master.prices()
+        f0, g0 = master.reference or (np.full(master.m, -math.inf), np.zeros(master.n))
+        mass = form.rows.mass
+        if self.omitted is not None and not everything:
+            mass = np.where(self.omitted.cleared(f, g, master.simplex.goal), 0, mass)
         output = self.run(
             pricing.price,
             f,
-            self.reference[0],
-            form.rows.mass,
+            f0,
+            mass,
             self.uniform,
             master.listed,
             g=g,
-            g0=self.reference[1],
+            g0=g0,
             column_mass=form.columns.mass,
             goal=-math.inf if everything else master.simplex.goal,
             keep=master.n if everything else keep,

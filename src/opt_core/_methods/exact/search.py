@@ -9,9 +9,18 @@ from ..appraise import bare
 from ..job import Job, Outcome
 from ..watch import Stopped
 from . import shape
+from .master import RestrictedMaster
 from .outcome import proved
-from .rounds import Rounds
-from .starts import Balanced, Direct, Idle, Screened, Start, Warm
+from .probe import Probe
+from .starts.all_lanes import Direct
+from .starts.background import Background
+from .starts.balance import Balanced
+from .starts.screen import Screened
+from .starts.shortlist import Shortlisted
+from .starts.staircase import Staircase, is_monge, unlike_rows
+from .starts.start import Start
+from .starts.subsample import Subsampled
+from .starts.warm import Warm
 
 
 def starts_for(job: Job, form: Form) -> Iterator[Start]:
@@ -19,12 +28,23 @@ def starts_for(job: Job, form: Form) -> Iterator[Start]:
     # An earlier basis is near the optimum, unless the problem has changed much.
     if job.warm_start is not None and job.warm_start.basis is not None:
         yield Warm(job, form)
-    # Where nothing moves, no lane is needed.
-    if form.volume == 0:
-        yield Idle(job, form)
     # Each full lane would take a pivot, but a few passes find most of them.
     if shape.is_tightly_capacitated(form):
         yield Balanced(job, form)
+    if Probe.suits(form):
+        probe = Probe(form)
+        # Lanes that all cost the same need not be told apart, so the rest is a sparse problem.
+        if probe.mostly_dearest:
+            yield Background(job, form)
+        # On a line, sorting is enough.
+        elif shape.moves_all_mass(form) and is_monge(probe.costs):
+            yield Staircase(job, form, tuple(probe.rows[list(unlike_rows(probe.costs))]))
+        # A sample of many rows has nearly the prices of all.
+        if shape.has_few_columns(form):
+            yield Subsampled(job, form, lambda coarse: Search(coarse).run())
+        # One pass finds all the lanes that are open, or worth using.
+        elif probe.mostly_closed or probe.flow_stays_near:
+            yield Shortlisted(job, form, mostly_closed=probe.mostly_closed)
     # Pivots are cheaper than sweeps while the problem is small, or its cycles are short.
     if shape.is_small(form) or shape.has_low_degree(form):
         yield Direct(job, form)
@@ -39,18 +59,18 @@ class Search:
         self.job, self.form = job, job.form.tall
         self.start: Start | None = None
 
-    def run(self) -> Rounds:
+    def run(self) -> RestrictedMaster:
         self.job.watch.check_clock()
         for start in starts_for(self.job, self.form):
             self.start = start
-            if (rounds := start.run()) is not None:
-                return rounds
+            if (master := start.run()) is not None:
+                return master
         raise AssertionError("the last start never gives up")
 
 
 def solve(job: Job) -> Outcome:
     search = Search(job)
     try:
-        return proved(search.run())
+        return proved(job, search.run())
     except Stopped as stop:
         return bare(job, stop.status) if search.start is None else search.start.stopped(stop.status)

@@ -15,6 +15,8 @@ LANES_AS_NODE = 4  # so many full lanes take the pivots of one node
 LOW_DEGREE = 32  # lanes for each node of the shorter side, up to which cycles stay short
 MOST_BALANCED = 2**18  # lanes up to which screening would spend its time in Python
 MANY_SATURATED = 8  # full lanes for each node, from which its flow is almost smooth in its price
+ROWS_PER_COLUMN = 64  # from which a sample of the rows gives each column's price well enough
+MOSTLY_IDLE = 4  # rows that can move this many times the volume are mostly idle
 
 
 def saturated_lanes(form: Form) -> float:
@@ -54,3 +56,20 @@ def is_tightly_capacitated(form: Form) -> bool:
     """Whether each node fills many lanes, of few in all."""
     lanes = form.totals.lanes
     return lanes.size <= MOST_BALANCED and saturated_lanes(form) > MANY_SATURATED * sum(lanes.shape)
+
+
+def has_few_columns(form: Form) -> bool:
+    m, n = form.lanes.shape
+    return m >= ROWS_PER_COLUMN * n and not form.lanes.has_low and not has_idle_rows(form)
+
+
+def has_idle_rows(form: Form) -> bool:
+    m, n = form.lanes.shape
+    return m > MOSTLY_IDLE * n and form.rows.total.mass > MOSTLY_IDLE * form.volume
+
+
+def moves_all_mass(form: Form) -> bool:
+    """Whether the totals leave no node a choice of how much to move."""
+    sides = form.rows.total, form.columns.total
+    required = max(side.hard_min for side in sides)
+    return all(side.mass <= required * (1 + 1e-13) for side in sides)

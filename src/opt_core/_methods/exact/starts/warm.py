@@ -6,17 +6,23 @@ import math
 
 import numpy as np
 
-from ..._base.arrays import Floats, Ints
-from ..._lanes import quantile, survey
-from ..._lanes.laneset import entries
-from ..._lanes.lists import LaneList
-from ..._lanes.runner import Runner
-from ..._model.form import Form
-from ..job import Job
-from ..prices import in_play
+from ...._base.arrays import Floats, Ints
+from ...._lanes import quantile, survey
+from ...._lanes.laneset import entries
+from ...._lanes.lists import LaneList
+from ...._lanes.runner import Runner
+from ...._model.form import Form
+from ...job import Job
+from ...prices import in_play
+from .. import shape
+from ..master import BASIC, FULL, NOISE, RestrictedMaster
+from ..rounds import Rounds
+from .band import width
+from .start import Start
 
 WINDOW = 8  # lanes that the band is taken to hold on either side of a node's price
 BATCH = 2**22  # lanes that are copied at a time
+FAR_OFF = 0.05  # of the flow: if so much has no place in the old basis, a new start is quicker
 FEW_NODES = 3  # if more than one node in so many is off balance, the other side moves as far
 
 
@@ -119,3 +125,49 @@ class Ending:
         (cost, capacity, _), rows, (f, g) = lanes.values, lanes.rows, self.reference
         full = (cost < f[rows] + g[lanes.columns]) & (capacity <= self.form.rows.mass[rows])
         return lanes.at_nodes(np.where(full, capacity, 0), len(g))
+
+
+class Warm(Start):
+    """From the band and the basis of an earlier solve."""
+
+    def run(self) -> RestrictedMaster | None:
+        ending = Ending(self.job, self.form)
+        rounds = self.from_basis(ending)
+        if not self.is_worth_keeping(ending, rounds):
+            return None
+        self.master = rounds.master
+        first, guess = rounds.run_round(), ending.outside
+        if not rounds.limited or guess is None or self.bears_out(guess, rounds):
+            return self.finish(rounds, first)
+        rounds.master.admit(first.found)
+        rounds.polish()
+        return self.finish(rounds) if rounds.master.listed.size <= self.most_lanes else None
+
+    def from_basis(self, ending: Ending) -> Rounds:
+        form, (f, g) = self.form, ending.prices
+        lanes, master = look_up(self.job, form, ending.lanes), self.new_master(ending.reference)
+        segments = master.start_at(f, g, ending.basis)[2]
+        arcs = master.add_lanes(lanes, lanes.values[2] == FULL)[lanes.values[2] == BASIC]
+        rounds = Rounds(self.job, master, width(form, lanes, f, g))
+        basic = np.concatenate([np.flatnonzero(segments == BASIC), arcs.astype(np.int64)])
+        rounds.build(basic, ending.outside)
+        return rounds
+
+    def is_worth_keeping(self, ending: Ending, rounds: Rounds) -> bool:
+        """Also sets how far the band may grow."""
+        form, small = self.form, shape.is_small(self.form)
+        # A new start would only be stopped at the same place again.
+        resumed = not ending.start.finished and (ending.same_lanes or small)
+        cheap_rounds = small and form.lanes.complete and not form.limited
+        if resumed or cheap_rounds:
+            return True
+        self.limit_band(rounds.master.listed.size)
+        return rounds.artificial.amount <= FAR_OFF * form.volume and rounds.is_near()
+
+    @staticmethod
+    def bears_out(guess: Floats, rounds: Rounds) -> bool:
+        """Whether the first pass confirms the guessed flow, and the goal that went with it."""
+        master = rounds.master
+        mass = np.concatenate([master.form.rows.mass, master.form.columns.mass])
+        near = np.abs(guess - master.outside) <= NOISE * mass
+        return bool(near.all()) and master.simplex.goal <= 2 * master.goal()

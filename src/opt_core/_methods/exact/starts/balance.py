@@ -12,12 +12,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._lanes import quantile
-from ..._model.form import Form
-from ..job import Job
-from ..prices import first_prices, in_play, in_scale
+from ...._lanes import quantile
+from ...._model.form import Form
+from ...job import Job
+from ...prices import first_prices, in_play, in_scale
+from ..master import FULL, RestrictedMaster
 from .band import Band, response, width
-from .master import FULL
+from .start import Start
 
 WINDOW = 2.5  # lanes within which a turn finds each price; the band holds twice that for each node
 # A turn that fills or empties no more lanes than this for each node has settled.
@@ -58,3 +59,14 @@ def balanced_band(job: Job, form: Form) -> Band | None:
     size = np.minimum(capacity, form.rows.mass[band.rows])
     rank = response(size, cost - f[band.rows] - g[band.columns], error)
     return Band(f, g, error, band.holding(cost, capacity, states == FULL, rank))
+
+
+class Balanced(Start):
+    """From prices that balance each node by itself, if those are easy to find."""
+
+    def run(self) -> RestrictedMaster | None:
+        if (band := balanced_band(self.job, self.form)) is None:
+            return None
+        rounds = self.from_band(band)
+        # Tied or unlimited lanes can hold prices still while they are far from balance.
+        return self.finish(rounds) if rounds.is_near() else None

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base.arrays import Floats
-from ..._lanes.lists import LaneList
-from ..._model.form import Form
+from ...._base.arrays import Floats
+from ...._lanes.lists import LaneList
+from ...._model.form import Form
 
 SAMPLED = 999  # lanes, which give a median well enough
 TIED = 1e-9  # of the spread of the costs: a smaller reduced cost is that of a basic lane

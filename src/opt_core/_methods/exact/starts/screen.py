@@ -17,19 +17,24 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._base.arrays import Floats, Ints
-from ..._base.machine import require_memory
-from ..._lanes import pricing
-from ..._lanes.laneset import LaneSet
-from ..._lanes.plan import Plan, Rule
-from ..._lanes.runner import Runner
-from ..._model.form import Form
-from ..ascent import DEEP, Ascent, Model, Nodes, State, StepControl
-from ..job import Job
-from ..prices import first_prices, in_play, traffic
-from ..uniforms import uniforms
+from ...._base.arrays import Floats, Ints
+from ...._base.machine import require_memory
+from ...._base.status import Status
+from ...._lanes import pricing
+from ...._lanes.laneset import LaneSet
+from ...._lanes.lists import LaneList
+from ...._lanes.plan import Plan, Rule
+from ...._lanes.runner import Runner
+from ...._model.form import Form
+from ...appraise import appraise
+from ...ascent import DEEP, Ascent, Model, Nodes, State, StepControl
+from ...job import Job, Outcome
+from ...prices import first_prices, in_play, traffic
+from ...uniforms import uniforms
+from ..master import RestrictedMaster
 from .band import Band
 from .sample import by_likeness, copies_of
+from .start import Start
 from .ties import fit_prices, round_flows
 
 # The list. A lane is in it for sure if it has 1 / SHARE of a node's responsive flow, and else by
@@ -114,6 +119,9 @@ class Screen:
         return Plan(Rule.LOGISTIC, now.f, now.g, *masses, now.model.epsilon, self.form.volume)
 
     def band(self) -> Band:
+        if self.form.volume == 0:  # nothing moves, so no lane is needed
+            m, n = self.form.lanes.shape
+            return Band(np.zeros(m), np.zeros(n), 1.0, LaneList.empty(m).holding(*np.empty((4, 0))))
         state, tied = self.descend()
         lanes = state.lanes
         rows, columns, (_, weight, cost, capacity, flow) = lanes.rows, lanes.columns, lanes.values
@@ -302,3 +310,22 @@ class Screen:
                 break
             best = state
         return best
+
+
+class Screened(Start):
+    """From GAS's prices, and the lanes that they leave undecided."""
+
+    screen: Screen | None = None
+
+    def run(self) -> RestrictedMaster | None:
+        self.screen = Screen(self.job, self.form)
+        band, self.screen = self.screen.band(), None
+        rounds = self.from_band(band)
+        del band  # the simplex has its own copy
+        return self.finish(rounds)
+
+    def stopped(self, status: Status) -> Outcome:
+        if self.screen is None or not self.job.watch.history:
+            return super().stopped(status)
+        plan = self.screen.plan()
+        return appraise(self.job, self.form, status, plan, plan.f, plan.g)

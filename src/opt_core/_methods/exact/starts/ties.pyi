@@ -1,5 +1,5 @@
-from ..._base.arrays import Floats, Ints
-from ..._lanes.lists import LaneList
+from ...._base.arrays import Floats, Ints
+from ...._lanes.lists import LaneList
 
 def fit_prices(
     sample: LaneList, costs: Floats, n: int, tolerance: float

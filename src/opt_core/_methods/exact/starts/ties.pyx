@@ -3,7 +3,7 @@
 from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
 
-from ..._base.buffers cimport doubles, int32s, int64s
+from ...._base.buffers cimport doubles, int32s, int64s
 
 import numpy as np
 
