@@ -163,4 +163,54 @@ def highs(lanes: Lanes) -> Solve:
     return solve
 
 
-PEERS = {"OR-Tools": ortools, "LEMON": lemon, "POT": pot, "HiGHS": highs}
+def _assignment(lanes: Lanes) -> Any:
+    """The matrix, if each target needs one unit, and each source may send one."""
+    m, n = len(lanes.low), len(lanes.demand)
+    units = (lanes.demand == 1).all() and (lanes.high == 1).all() and lanes.limit is None
+    if not units or (m > n and lanes.low.any()):
+        raise Unsupported("only assignments")
+    if len(lanes.cost) < m * n:
+        return sp.csr_array((lanes.cost, (lanes.source, lanes.target)), (m, n))
+    return lanes.cost.reshape(m, n)
+
+
+def scipy_assignment(lanes: Lanes) -> Solve:
+    from scipy.optimize import linear_sum_assignment
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+
+    cost = _assignment(lanes)
+    match = min_weight_full_bipartite_matching if sp.issparse(cost) else linear_sum_assignment
+
+    def solve() -> Callable[[], float]:
+        pairs = match(cost)
+        return lambda: float(cost[pairs].sum())
+
+    return solve
+
+
+def lapjv(lanes: Lanes) -> Solve:
+    import lap
+
+    cost = _assignment(lanes)
+    m, n = cost.shape
+    if m > 2 * n:
+        raise Unsupported("pads to a square")
+
+    def solve() -> Callable[[], float]:
+        if sp.issparse(cost):
+            rows = lap.lapmod(n, cost.data, cost.indptr, cost.indices, return_cost=False)[1]
+        else:
+            rows = lap.lapjv(cost, extend_cost=m > n, return_cost=False)[1]
+        return lambda: float(cost[rows, np.arange(n)].sum())
+
+    return solve
+
+
+PEERS = {
+    "OR-Tools": ortools,
+    "LEMON": lemon,
+    "POT": pot,
+    "HiGHS": highs,
+    "SciPy": scipy_assignment,
+    "lap": lapjv,
+}

@@ -13,6 +13,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import against_peers
+import everyday
 import on_dask
 import paper_tables
 import scaling
@@ -22,6 +23,9 @@ import opt_core as oc
 
 SECTIONS = {
     "peers": against_peers.cold,
+    "small": everyday.small,
+    "assignments": everyday.assignments,
+    "embeddings": everyday.embeddings,
     "warm": against_peers.warm,
     "sweeps": scaling.sweeps,
     "scale": scaling.large,
@@ -45,7 +49,7 @@ def main() -> None:
         parser.error("the docs hold the full sizes")
 
     oc.show_config()
-    packages = ("numpy", "scipy", "ortools", "pylmcf", "pot", "distributed")
+    packages = ("numpy", "scipy", "ortools", "pylmcf", "pot", "lap", "distributed")
     print(f"Python {platform.python_version()},", ", ".join(f"{p} {version(p)}" for p in packages))
     for name in options.sections or SECTIONS:
         print(f"\n## {name}\n", flush=True)
