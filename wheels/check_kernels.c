@@ -9,7 +9,7 @@
 enum { MOST = 1100, SPARE = 16, SIZE = MOST + SPARE, STEPS = 40 };
 
 static double cost[SIZE], capacity[SIZE], g[SIZE], g0[SIZE], mass[SIZE], margin[SIZE];
-static double uniform[SIZE];
+static double draws[SIZE];
 static double points[3 * SIZE], wide[SIZE];
 
 /* All that one call may write. It is compared whole, so a write past the end shows too. */
@@ -35,7 +35,7 @@ static void draw(ptrdiff_t n) {
         g0[j] = uniform() - 0.5;
         mass[j] = uniform() + 0.1;
         margin[j] = 0.1 * uniform();
-        uniform[j] = 1000 * uniform();
+        draws[j] = 1000 * uniform();
         wide[j] = uniform() < 0.1 ? -HUGE_VAL : 800 * uniform() - 450;
     }
     for (ptrdiff_t j = 0; j < n; j++) {
@@ -83,7 +83,7 @@ static int run(const oc_kernels *k, ptrdiff_t n, step *steps) {
         BEGIN("reweigh");
         k->reweigh(n, weights->a, weights->b, 1.7, s->out);
         BEGIN("spread");
-        const oc_sampling sampling = {2, 123.456, mass, uniform, s->found};
+        const oc_sampling sampling = {2, 123.456, mass, draws, s->found};
         s->count = k->spread(n, weights->a, weights->b, 0.6, s->a, s->b, clip ? &sampling : NULL,
                              capacity, s->out);
         BEGIN("clip_logs");
