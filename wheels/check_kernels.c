@@ -6,11 +6,14 @@
 
 #include "simd.h"
 
-enum { MOST = 1100, SPARE = 16, SIZE = MOST + SPARE, STEPS = 40 };
+enum { MOST = 1100, SPARE = 16, SIZE = MOST + SPARE, STEPS = 56 };
+/* Points in many dimensions: more rows than a patch has, and more coordinates than a panel. */
+enum { ROWS = OC_PATCH_ROWS + 1, DIM = OC_PANEL_DEPTH + 9 };
 
 static double cost[SIZE], capacity[SIZE], g[SIZE], g0[SIZE], mass[SIZE], margin[SIZE];
 static double draws[SIZE];
 static double points[3 * SIZE], wide[SIZE];
+static double cloud[SIZE * DIM];
 
 /* All that one call may write. It is compared whole, so a write past the end shows too. */
 typedef struct {
@@ -44,6 +47,7 @@ static void draw(ptrdiff_t n) {
         points[n + j] = sqrt(1 - z * z) * sin(angle);
         points[2 * n + j] = z;
     }
+    for (int j = 0; j < SIZE * DIM; j++) cloud[j] = uniform();
 }
 
 static step *begin(step *s, const char *name) {
@@ -51,6 +55,22 @@ static step *begin(step *s, const char *name) {
     s->name = name;
     for (int j = 0; j < SIZE; j++) s->a[j] = s->b[j] = 0.25;
     return s;
+}
+
+/* The distances from the first points of the cloud to some of them, so that a few are 0: in a
+ * block to s->a, and pair by pair to s->b. s->value counts those whose bits differ. */
+static void measure(const oc_kernels *k, int metric, int centred, ptrdiff_t n, step *s) {
+    static double norms[SIZE], space[OC_BLOCK_SPACE];
+    static int64_t rows[SIZE], columns[SIZE];
+    const double *centre = centred ? cloud + MOST * DIM : NULL;
+    const oc_points sets = {metric, 2.5, DIM, n, cloud, cloud, centre, norms, norms};
+    for (int j = 0; centred && j < SIZE; j++)
+        norms[j] = k->squared_gap(DIM, cloud + j * DIM, centre);
+    for (int i = 0; i < ROWS; i++) rows[i] = i;
+    k->distance_block(&sets, ROWS, rows, 0, n, s->a, n, space);
+    for (ptrdiff_t j = 0; j < ROWS * n; j++) rows[j] = j / n, columns[j] = j % n;
+    k->paired_distances(&sets, ROWS * n, rows, columns, s->b);
+    for (ptrdiff_t j = 0; j < ROWS * n; j++) s->value += s->a[j] != s->b[j];
 }
 
 /* Calls every primitive on the drawn row, and returns the number of calls. */
@@ -66,6 +86,17 @@ static int run(const oc_kernels *k, ptrdiff_t n, step *steps) {
             BEGIN("distances");
             k->distances(n, metric, dim, x, points, 2.5, s->a);
         }
+    for (int metric = OC_SQEUCLIDEAN; metric <= OC_CITYBLOCK; metric++)
+        for (int centred = 0; centred <= (metric != OC_CITYBLOCK); centred++) {
+            BEGIN("distance_block and paired_distances");
+            measure(k, metric, centred, n / ROWS, s);
+        }
+    BEGIN("squared_gap");
+    s->value = k->squared_gap(n, g, g0);
+    BEGIN("extent");
+    s->out[0] = k->extent(n, g), s->out[1] = k->extent(n, cost);
+    BEGIN("direction");
+    s->value = k->direction(n, g, s->a);
     BEGIN("times");
     k->times(n, 1.5, mass, s->a);
     BEGIN("add_times");

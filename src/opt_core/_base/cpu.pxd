@@ -1,9 +1,30 @@
 from libc.stddef cimport ptrdiff_t
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 
 
 # Documented in _simd/simd.h.
 cdef extern from "simd.h" nogil:
+    enum:
+        FEW_DIMENSIONS "OC_FEW_DIMENSIONS"
+        PANEL_COLUMNS "OC_PANEL_COLUMNS"
+        PATCH_ROWS "OC_PATCH_ROWS"
+        LINES "OC_LINES"
+        BLOCK_ROWS "OC_BLOCK_ROWS"
+        BLOCK_SPACE "OC_BLOCK_SPACE"
+
+    const double NEAR_SHARE "OC_NEAR"
+
+    ctypedef struct PointSets "oc_points":
+        int metric
+        double scale
+        ptrdiff_t dim
+        ptrdiff_t n
+        const double* x
+        const double* y
+        const double* centre
+        const double* x_norms
+        const double* y_norms
+
     ctypedef struct Priced "oc_priced":
         ptrdiff_t n
         const double* cost
@@ -38,6 +59,16 @@ cdef extern from "simd.h" nogil:
         void (*distances)(
             ptrdiff_t, int, ptrdiff_t, const double*, const double*, double, double*
         ) noexcept nogil
+        void (*distance_block)(
+            const PointSets*, ptrdiff_t, const int64_t*, ptrdiff_t, ptrdiff_t, double*, ptrdiff_t,
+            double*
+        ) noexcept nogil
+        void (*paired_distances)(
+            const PointSets*, ptrdiff_t, const int64_t*, const int64_t*, double*
+        ) noexcept nogil
+        double (*squared_gap)(ptrdiff_t, const double*, const double*) noexcept nogil
+        double (*extent)(ptrdiff_t, const double*) noexcept nogil
+        int (*direction)(ptrdiff_t, const double*, double*) noexcept nogil
         void (*times)(ptrdiff_t, double, const double*, double*) noexcept nogil
         int (*survey)(ptrdiff_t, const double*, const double*, double*, double*) noexcept nogil
         void (*weigh)(const Priced*, const Law*, double*, double*, double*) noexcept nogil

@@ -60,36 +60,7 @@ INLINE ptrdiff_t append(unsigned bits, ptrdiff_t j, int32_t *found, ptrdiff_t co
 }
 #endif
 
-/* No fused multiply-add: a computed cost then equals the matrix that NumPy would build. */
-INLINE void distances_by(ptrdiff_t n, int metric, ptrdiff_t dim, const double *x, const double *y,
-                         double scale, double *out) {
-    EACH(n, {
-        vec sum = vset(0);
-        ptrdiff_t d;
-        for (d = 0; d < dim; d++) {
-            vec step = vsub(vset(x[d]), GET(y + d * n, 0));
-            sum = vadd(sum, metric == OC_CITYBLOCK ? vabs(step) : vmul(step, step));
-        }
-        if (metric == OC_EUCLIDEAN) sum = vsqrt(sum);
-        if (metric == OC_ARC) sum = varc(sum);
-        PUT(out, vmul(sum, vset(scale)));
-    });
-}
-
-INLINE void distances_in(ptrdiff_t n, int metric, ptrdiff_t dim, const double *x, const double *y,
-                         double scale, double *out) {
-    if (dim == 1) distances_by(n, metric, 1, x, y, scale, out);
-    else if (dim == 2) distances_by(n, metric, 2, x, y, scale, out);
-    else distances_by(n, metric, dim, x, y, scale, out);
-}
-
-KERNEL void distances(ptrdiff_t n, int metric, ptrdiff_t dim, const double *x, const double *y,
-                      double scale, double *out) {
-    if (metric == OC_SQEUCLIDEAN) distances_in(n, OC_SQEUCLIDEAN, dim, x, y, scale, out);
-    else if (metric == OC_EUCLIDEAN) distances_in(n, OC_EUCLIDEAN, dim, x, y, scale, out);
-    else if (metric == OC_CITYBLOCK) distances_in(n, OC_CITYBLOCK, dim, x, y, scale, out);
-    else distances_by(n, OC_ARC, 3, x, y, scale, out);
-}
+#include "distances.h"
 
 KERNEL void times(ptrdiff_t n, double a, const double *b, double *out) {
     EACH(n, { PUT(out, vmul(vset(a), GET(b, 0))); });
@@ -367,6 +338,7 @@ KERNEL void slice(const oc_priced *given, double row_mass, double low, double hi
 }
 
 const oc_kernels TABLE = {
-    NAME, distances, times, survey, weigh, reweigh, spread, carry, exponents, clip_logs, exps,
+    NAME, distances, distance_block, paired_distances, squared_gap, extent, direction,
+    times, survey, weigh, reweigh, spread, carry, exponents, clip_logs, exps,
     add_times, tally, least, best, cheap, misplaced, slice,
 };

@@ -21,17 +21,21 @@
 #define KERNEL static
 #endif
 #define INLINE KERNEL inline __attribute__((always_inline))
-/* Asks for memory well before it is read, which hardware does not do across pages. */
-#define AHEAD(p) __builtin_prefetch((const void *)((uintptr_t)(p) + 8192), 0, 2)
+#define APART KERNEL __attribute__((noinline))
+#define FETCH(address) __builtin_prefetch((const void *)(address), 0, 2)
 #else
 #define KERNEL static
 #define INLINE static __forceinline
+#define APART static __declspec(noinline)
 #ifdef OC_X86_64
 #include <xmmintrin.h>
-#define AHEAD(p) _mm_prefetch((const char *)((uintptr_t)(p) + 8192), _MM_HINT_T1)
+#define FETCH(address) _mm_prefetch((const char *)(address), _MM_HINT_T1)
 #else
-#define AHEAD(p) ((void)0)
+#define FETCH(address) ((void)(address))
 #endif
 #endif
+
+/* Asks for memory well before it is read, which hardware does not do across pages. */
+#define AHEAD(p) FETCH((uintptr_t)(p) + 8192)
 
 #endif

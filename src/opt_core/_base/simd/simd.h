@@ -1,8 +1,8 @@
 /* The vector primitives, as one table of function pointers per instruction set.
  *
- * kernels.h holds their only implementation. Each of avx512.c, avx2.c, neon.c and portable.c
- * defines a small vocabulary of vector operations and includes it. dispatch.c says which
- * tables this processor can run.
+ * kernels.h, with distances.h, holds their only implementation. Each of avx512.c, avx2.c, neon.c
+ * and portable.c defines a small vocabulary of vector operations and includes it. dispatch.c says
+ * which tables this processor can run.
  *
  * Every primitive works on one row of n lanes, held in contiguous arrays. A lane is open when its
  * cost is finite and its `capacity` (lane_max - lane_min) is positive. f is the row's price and g
@@ -24,6 +24,38 @@
 #endif
 
 enum { OC_SQEUCLIDEAN, OC_EUCLIDEAN, OC_CITYBLOCK, OC_ARC };
+
+enum {
+    /* Up to this many, points are measured a row at a time: a block would save few loads. */
+    OC_FEW_DIMENSIONS = 8,
+    /* A block is worked in panels of so many columns and coordinates: 128 KiB, which leaves room
+     * for the rest in a second cache. The columns are a multiple of every patch's. */
+    OC_PANEL_COLUMNS = 128,
+    OC_PANEL_DEPTH = 128,
+    OC_PATCH_ROWS = 6,
+    /* The most rows of a block: enough that packing a panel takes a few hundredths of the time. */
+    OC_BLOCK_ROWS = 48 * OC_PATCH_ROWS,
+    /* Points that are copied at a time: the rows of a patch, or the columns of the widest. */
+    OC_LINES = 16,
+    /* The doubles for those, a panel and its sums, with some to reach the start of a cache line. */
+    OC_BLOCK_SPACE =
+        (OC_LINES + OC_PANEL_COLUMNS) * OC_PANEL_DEPTH + OC_BLOCK_ROWS * OC_PANEL_COLUMNS + 8
+};
+
+/* Two points are near if their squared distance is below this share of the sum of their squared
+ * distances from the centre. Products lose at most five bits to cancellation between others. */
+#define OC_NEAR (1.0 / 32)
+
+/* `scale` times the distances from the points x to the n points y. x is stored one point after
+ * another, and so is y, except in few dimensions: there, one coordinate after another.
+ * A `centre` asks for products; it is for squares in more than few dimensions, and otherwise NULL.
+ * The norms are each point's squared_gap from it. */
+typedef struct {
+    int metric;
+    double scale;
+    ptrdiff_t dim, n;
+    const double *x, *y, *centre, *x_norms, *y_norms;
+} oc_points;
 
 /* The lanes of one row, with the prices at their ends. */
 typedef struct {
@@ -63,9 +95,24 @@ typedef struct {
     const char *name;
 
     /* out = scale * distance from the point x to n points, stored one coordinate after another.
-     * OC_ARC is the angle between unit vectors. */
+     * For few dimensions. OC_ARC is the angle between unit vectors. */
     void (*distances)(ptrdiff_t n, int metric, ptrdiff_t dim, const double *x, const double *y,
                       double scale, double *out);
+    /* For more dimensions: out[i * stride + j] = the distance from rows[i] to column first + j,
+     * for i < m <= OC_BLOCK_ROWS and j < n. `space` holds OC_BLOCK_SPACE doubles. */
+    void (*distance_block)(const oc_points *points, ptrdiff_t m, const int64_t *rows,
+                           ptrdiff_t first, ptrdiff_t n, double *out, ptrdiff_t stride,
+                           double *space);
+    /* out[k] = the distance from rows[k] to columns[k], with the bits that the two above give. */
+    void (*paired_distances)(const oc_points *points, ptrdiff_t count, const int64_t *rows,
+                             const int64_t *columns, double *out);
+    /* |x - y|^2 */
+    double (*squared_gap)(ptrdiff_t dim, const double *x, const double *y);
+    /* The greatest |x|; inf if any is NaN. */
+    double (*extent)(ptrdiff_t n, const double *x);
+    /* out = x / |x| for a finite x. Returns 0, and writes nothing, if x is zero. */
+    int (*direction)(ptrdiff_t n, const double *x, double *out);
+
     /* out = a * b */
     void (*times)(ptrdiff_t n, double a, const double *b, double *out);
     /* Adds the open lanes' capacity to column_capacity. out = {total capacity, least cost, greatest
