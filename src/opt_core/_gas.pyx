@@ -297,6 +297,7 @@ cdef void sweep_block(
     fit.top, fit.bottom, fit.sampling.drawn = worker.space[6], worker.space[7], worker.picks
     memset(worker.space[4], 0, work.lanes.widest * sizeof(double))
     memset(worker.space[5], 0, work.lanes.widest * sizeof(double))
+    worker.reader.wanted = job.copies
     for i in range(work.lanes.bounds[block], work.lanes.bounds[block + 1]):
         if job.f[i] == -INFINITY or job.copies[i] == 0:
             work.row_output(0)[i] = job.f[i]

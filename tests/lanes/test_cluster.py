@@ -16,7 +16,8 @@ from cases import plane
 import opt_core as oc
 from opt_core._lanes import cluster as cluster_module
 from opt_core._lanes import placement as placement_module
-from opt_core._lanes.laneset import LaneSet
+from opt_core._lanes import survey
+from opt_core._lanes.laneset import LaneSet, Piece
 
 distributed = pytest.importorskip("distributed")
 da = pytest.importorskip("dask.array")
@@ -86,6 +87,24 @@ def test_the_same_answer_to_the_bit(client, kind, method, small, monkeypatch):
     problem = PROBLEMS[kind]()
     assert len(problem._form.tall.lanes.bounds) > 2
     assert_same(oc.solve(problem, method, client=client), oc.solve(problem, method))
+
+
+def kept_rows(dask_worker):
+    values = [getattr(sealed, "value", None) for sealed in list(dask_worker.data.values())]
+    costs = [value.lanes.cost for value in values if isinstance(value, Piece)]
+    return sum(len(cost.kept) for cost in costs if cost.kept is not None)
+
+
+def test_workers_are_sent_points_and_keep_their_own_rows(client):
+    x, y = np.random.default_rng(0).normal(size=(2, 600, 40))
+    problem = oc.Problem(oc.PointCost(x, y), np.ones(600), production_max=1)
+    assert_same(oc.solve(problem, client=client), oc.solve(problem))
+    eventually(lambda: not any(client.run(held).values()))
+    lanes = problem._form.lanes
+    assert len(pickle.dumps(cluster_module._seal_piece(*lanes.parts(1)))) < 2 * lanes.size
+    with cluster_module.Cluster.of(client) as ours:
+        ours.runner(lanes)(survey.survey)
+        assert sum(client.run(kept_rows).values()) == 600
 
 
 def where_computed(block, parent):

@@ -16,7 +16,7 @@ from .machine import require_memory
 
 FLOAT64 = np.dtype(np.float64)
 LISTED = 5  # names in a message
-SMALLER_INPUT = "Use oc.PointCost and oc.Outer, which are never stored, or sparse lanes."
+SMALLER_INPUT = "Use oc.PointCost and oc.Outer, which need no matrix, or sparse lanes."
 NOT_REAL = (str, bytes, complex, np.complexfloating, np.datetime64, np.timedelta64)
 
 Array = TypeVar("Array", bound="np.ndarray[Any, Any]")

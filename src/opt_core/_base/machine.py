@@ -13,6 +13,7 @@ from pathlib import Path, PurePosixPath
 _PROC = Path("/proc/self")
 _MEMINFO = Path("/proc/meminfo")
 _FORKED_WITHOUT_EXEC = 0x40  # the kernel's PF_FORKNOEXEC
+_UNCHECKED = 2**27  # bytes; fewer are not worth the time that it takes to find what is free
 
 
 def _text(path: Path) -> str:
@@ -213,9 +214,14 @@ def _free_memory() -> float:
     return max(0, min(free, _left_in_cgroups(swap), _left_in_process()))
 
 
+def has_room(size: float) -> bool:
+    """Whether so many bytes are free."""
+    return size <= _UNCHECKED or size <= _free_memory()
+
+
 def require_memory(size: float, what: str, advice: str) -> None:
     """Fail now: the system would grant the request, and kill the process once it is used."""
-    if size > 2**27 and size > (free := _free_memory()):
+    if size > _UNCHECKED and size > (free := _free_memory()):
         digits = 1 if size - free >= 1e8 else 3  # so that the two figures differ
         needed, left = (f"{amount / 1e9:,.{digits}f} GB" for amount in (size, free))
         raise MemoryError(f"{what} needs {needed} of memory, but {left} are free. {advice}")

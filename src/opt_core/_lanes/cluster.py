@@ -71,6 +71,7 @@ def _work(message: Sealed[Call], *pieces: Sealed[Piece]) -> Sealed[Output]:
 
     def run(piece: Piece) -> Output:
         poll()
+        piece.lanes.keep_costs(call.threads, poll)
         parts, by_row = piece.parts(call.threads), cut_rows(call.by_row, piece.rows)
         return run_parts(parts, call.threads, call.kernel, by_row, call.shared, poll)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, TypeAlias
@@ -11,12 +12,11 @@ import numpy as np
 
 from .._base.arrays import Columns, Floats, Ints, Mask
 from .._base.inputs import SMALLER_INPUT, is_lazy
-from .._base.machine import require_memory
+from .._base.machine import require_memory, thread_count
 from .lists import LaneList
-from .reader import Lanes, paired_distances
+from .points import Points
+from .reader import Lanes
 
-METRICS = ("sqeuclidean", "euclidean", "cityblock", "haversine")  # in the order of simd.h
-EARTH_RADIUS_KM = 6371.0088
 SMALLEST_BLOCK = 2**14  # lanes; fewer are not worth a thread's wake-up
 PART = 2**24  # lanes for each thread between two chances to stop
 
@@ -34,36 +34,6 @@ class Factors:
     @property
     def T(self) -> Factors:
         return Factors(self.across, self.down)
-
-
-@dataclass(frozen=True)
-class Points:
-    """Distances from the rows of `down` to the columns of `across`."""
-
-    down: Floats
-    across: Floats
-    metric: int
-    scale: float
-
-    @classmethod
-    def of(cls, x: Floats, y: Floats, metric: str, scale: float) -> Points:
-        if metric == "haversine":
-            x, y, scale = _on_unit_sphere(x), _on_unit_sphere(y), scale * EARTH_RADIUS_KM
-        return cls(x, np.ascontiguousarray(y.T), METRICS.index(metric), scale)
-
-    def __getitem__(self, rows: slice | Ints) -> Points:
-        return Points(self.down[rows], self.across, self.metric, self.scale)
-
-    @property
-    def T(self) -> Points:
-        down, across = np.ascontiguousarray(self.across.T), np.ascontiguousarray(self.down.T)
-        return Points(down, across, self.metric, self.scale)
-
-
-def _on_unit_sphere(degrees: Floats) -> Floats:
-    latitude, longitude = np.radians(degrees).T
-    flat = np.cos(latitude)
-    return np.column_stack([flat * np.cos(longitude), flat * np.sin(longitude), np.sin(latitude)])
 
 
 # One number for all lanes, a NumPy or dask matrix, one number for each listed lane, or a rule.
@@ -86,9 +56,7 @@ def entries(field: Field, rows: Ints | Columns, columns: Ints | Columns) -> Floa
         with np.errstate(over="ignore"):
             return field.down[rows] * field.across[columns]
     if isinstance(field, Points):
-        steps = field.across.take(columns, axis=1)
-        steps -= field.down.take(rows, axis=0).T
-        return paired_distances(steps, field.metric, field.scale)
+        return field.at(rows, columns)
     matrix: Any = field
     return np.asarray(
         fetch(matrix.vindex[rows, columns]) if is_lazy(matrix) else matrix[rows, columns]
@@ -129,6 +97,7 @@ class LaneSet:
 
     @property
     def stores_costs(self) -> bool:
+        """False for points even if their matrix is kept, which must not steer a solve."""
         return not isinstance(self.cost, Points)
 
     @property
@@ -217,9 +186,16 @@ class LaneSet:
         )
         return LaneSet(self.shape, cost, low, high)
 
+    def keep_costs(self, threads: int, poll: Callable[[], None]) -> None:
+        """Before the first pass: compute the matrix of any points, if that is worth its space."""
+        if isinstance(self.cost, Points):
+            self.cost.keep(threads, poll)
+
     def values(self, name: FieldName) -> Floats:
         """One field of every lane, end to end, as given."""
         require_memory(8.0 * self.size, f"A matrix of shape {self.shape}", SMALLER_INPUT)
+        if name == "cost" and isinstance(self.cost, Points):
+            return self.cost.matrix(thread_count()).ravel()
         out = np.empty(self.size)
         self.compiled().copy_field(("cost", "low", "high").index(name), out)
         return out
@@ -288,7 +264,8 @@ class Piece:
 
     def parts(self, threads: int) -> list[Piece]:
         """Pieces that `threads` finish in a fraction of a second."""
-        wanted = math.ceil(self.lanes.size / (threads * PART))
+        effort = self.lanes.cost.effort if isinstance(self.lanes.cost, Points) else 1
+        wanted = math.ceil(self.lanes.size * effort / (threads * PART))
         return self.split(min(wanted, (len(self.bounds) - 1) // threads))
 
     @cached_property

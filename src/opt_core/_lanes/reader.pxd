@@ -1,15 +1,22 @@
 from libc.stdint cimport int32_t, int64_t
 
+from .._base.cpu cimport PointSets
+
+
+cdef enum:
+    # Rows of distances that a pass computes at a time. They repay packing the columns' points.
+    MOST_BATCH = 96
+
 
 cdef struct Field:
     # One number for each lane: the cost, the minimum or the maximum.
     int kind
     double scalar
-    const double* data  # a matrix, a list, or the rows' factors or points
-    const double* across  # the columns' factors or points
+    const double* data  # a matrix, a list, or the rows' factors
+    const double* across  # the columns' factors
     Py_ssize_t row_step, column_step
-    int metric
-    Py_ssize_t dim
+    Py_ssize_t height  # the rows that a reader holds at a time
+    PointSets points
 
 
 cdef struct Row:
@@ -26,6 +33,11 @@ cdef struct Reader:
     double* low
     double* capacity
     Py_ssize_t first[3]  # the first row that each space holds, or -1
+    # In many dimensions, the rows whose distances the cost's space holds, and the one last read.
+    int64_t batch[MOST_BATCH]
+    Py_ssize_t batch_size, batch_place
+    double* block_space
+    const double* wanted  # a pass that skips rows may set this: it is 0 for those
 
 
 cdef class Lanes:

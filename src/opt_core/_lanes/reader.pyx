@@ -5,13 +5,14 @@ from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
 from .._base.buffers cimport doubles, int32s, int64s
-from .._base.cpu cimport kernels
+from .._base.cpu cimport BLOCK_SPACE, FEW_DIMENSIONS, PATCH_ROWS, PointSets, kernels
+from .distances cimport describe_points
 
 import numpy as np
 
 
 cdef enum:
-    SCALAR, MATRIX, STRIDED, LISTED, OUTER, POINTS
+    SCALAR, MATRIX, STRIDED, LISTED, OUTER, POINTS, BATCHED
 
 cdef enum:
     COST, LOW, HIGH
@@ -23,16 +24,22 @@ cdef enum:
 
 cdef int describe(Field* field, object value, Lanes lanes) except -1:
     cdef Py_buffer view
+    field.height = 1
+    if getattr(value, "kept", None) is not None:
+        value = value.kept
+        lanes.held += (value,)  # in case another thread, which raced to compute it, replaces it
     if isinstance(value, float):
         field.kind, field.scalar = SCALAR, value
+    elif hasattr(value, "metric"):
+        if value.shape != (lanes.rows, lanes.columns):
+            raise TypeError(f"points of shape {value.shape} do not fit")
+        describe_points(&field.points, value)
+        field.kind = POINTS
+        if field.points.dim > FEW_DIMENSIONS:
+            field.kind, field.height = BATCHED, batch_height(lanes, field.points.dim)
     elif not isinstance(value, np.ndarray):
-        if hasattr(value, "metric"):
-            field.kind, field.metric, field.scalar = POINTS, value.metric, value.scale
-            field.dim = value.down.shape[1]
-        else:
-            field.kind, field.dim = OUTER, 1
-        field.data = doubles(value.down, lanes.rows * field.dim)
-        field.across = doubles(value.across, lanes.columns * field.dim)
+        field.kind, field.data = OUTER, doubles(value.down, lanes.rows)
+        field.across = doubles(value.across, lanes.columns)
     elif value.ndim == 1:
         field.kind, field.data = LISTED, doubles(value, lanes.indptr[lanes.rows])
     else:
@@ -43,7 +50,47 @@ cdef int describe(Field* field, object value, Lanes lanes) except -1:
         field.row_step, field.column_step = view.strides[0] // 8, view.strides[1] // 8
         PyBuffer_Release(&view)
         field.kind = MATRIX if field.column_step == 1 or lanes.columns == 1 else STRIDED
+        field.height = TILE if field.kind == STRIDED else 1
     return 0
+
+
+cdef Py_ssize_t batch_height(Lanes lanes, Py_ssize_t dim) noexcept:
+    """Whole patches, which take little more space than the columns' points do."""
+    cdef Py_ssize_t rows = (dim // PATCH_ROWS + 1) * PATCH_ROWS
+    return max(1, min(rows, <Py_ssize_t>MOST_BATCH, lanes.rows))
+
+
+cdef Py_ssize_t block_end(Lanes lanes, Py_ssize_t i) noexcept nogil:
+    """The row after the last of the block that has row i."""
+    cdef Py_ssize_t middle, low = 0, high = lanes.blocks
+    while high - low > 1:
+        middle = (low + high) // 2
+        if lanes.bounds[middle] <= i:
+            low = middle
+        else:
+            high = middle
+    return lanes.bounds[high]
+
+
+cdef const double* batched_row(Lanes lanes, Py_ssize_t i, Reader* reader) noexcept nogil:
+    """Distances are computed together with those of the next rows that this thread will read."""
+    cdef const Field* field = &lanes.fields[<int>COST]
+    cdef double* space = reader.space[<int>COST]
+    cdef Py_ssize_t k, n = lanes.columns
+    while reader.batch_place < reader.batch_size and reader.batch[reader.batch_place] < i:
+        reader.batch_place += 1
+    if reader.batch_place == reader.batch_size or reader.batch[reader.batch_place] != i:
+        reader.batch[0], reader.batch_size, reader.batch_place = i, 1, 0
+        for k in range(i + 1, block_end(lanes, i)):
+            if reader.batch_size == field.height:
+                break
+            if reader.wanted == NULL or reader.wanted[k] != 0:
+                reader.batch[reader.batch_size] = k
+                reader.batch_size += 1
+        kernels().distance_block(
+            &field.points, reader.batch_size, reader.batch, 0, n, space, n, reader.block_space
+        )
+    return space + reader.batch_place * n
 
 
 cdef void gather_tile(
@@ -67,6 +114,7 @@ cdef const double* computed_row(
     Lanes lanes, int which, Py_ssize_t i, Py_ssize_t n, Reader* reader
 ) noexcept nogil:
     cdef const Field* field = &lanes.fields[which]
+    cdef const PointSets* points = &field.points
     cdef double* space = reader.space[which]
     cdef Py_ssize_t first = i - i % TILE
     if field.kind == STRIDED:
@@ -74,12 +122,13 @@ cdef const double* computed_row(
             gather_tile(field, first, min(<Py_ssize_t>TILE, lanes.rows - first), n, space)
             reader.first[which] = first
         return space + (i - first) * n
+    if field.kind == BATCHED:
+        return batched_row(lanes, i, reader)
     if field.kind == OUTER:
         kernels().times(n, field.data[i], field.across, space)
     else:
         kernels().distances(
-            n, field.metric, field.dim, field.data + i * field.dim, field.across, field.scalar,
-            space,
+            n, points.metric, points.dim, points.x + i * points.dim, points.y, points.scale, space
         )
     return space
 
@@ -128,8 +177,9 @@ cdef class Lanes:
     cdef Py_ssize_t reader_size(self) noexcept nogil:
         cdef Py_ssize_t which, rows = 2
         for which in range(3):
-            rows += TILE if self.fields[which].kind == STRIDED else 1
-        return rows * whole_lines(self.widest)
+            rows += self.fields[which].height
+        cdef bint batched = self.fields[<int>COST].kind == BATCHED
+        return rows * whole_lines(self.widest) + (BLOCK_SPACE if batched else 0)
 
     cdef void open_reader(self, Reader* reader, double* memory) noexcept nogil:
         cdef Py_ssize_t which, width = whole_lines(self.widest)
@@ -137,7 +187,9 @@ cdef class Lanes:
         memory += 2 * width
         for which in range(3):
             reader.space[which], reader.first[which] = memory, -1
-            memory += width * (TILE if self.fields[which].kind == STRIDED else 1)
+            memory += width * self.fields[which].height
+        reader.block_space, reader.wanted = memory, NULL
+        reader.batch_size = reader.batch_place = 0
 
     cdef void read(self, Py_ssize_t i, Reader* reader, Row* row) noexcept nogil:
         cdef Py_ssize_t k, n = self.columns
@@ -173,13 +225,3 @@ cdef class Lanes:
                     n = self.indptr[i + 1] - self.indptr[i]
                 memcpy(place, field_row(self, which, i, n, &reader), n * sizeof(double))
                 place += n
-
-
-def paired_distances(steps, int metric, double scale):
-    """`scale` times the lengths of the columns of `steps`, to the same bits as in a pass."""
-    cdef Py_ssize_t dim = steps.shape[0], n = steps.shape[1]
-    origin, result = np.zeros(dim), np.empty(n)
-    kernels().distances(
-        n, metric, dim, doubles(origin, dim), doubles(steps, dim * n), scale, doubles(result, n)
-    )
-    return result

@@ -1,18 +1,24 @@
-"""Costs and bounds that are computed when needed, and never stored."""
+"""Costs and bounds that are given by a rule, and computed when needed."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, cast
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 
 from .._base.arrays import Floats, Ints
+from .._base.coordinates import copy_measured, directions
 from .._base.errors import InputError
 from .._base.inputs import check_range, read_only, real_array, reject, show
 from .._base.labels import Dimension, PointsLike, VectorLike, labelled, take
+from .._base.machine import require_memory, thread_count
 from .._base.points import read_points
-from .._lanes.laneset import METRICS, Factors, LaneSet, Points
+from .._lanes.laneset import Factors, LaneSet
+from .._lanes.points import Points
+
+METRICS = ("sqeuclidean", "euclidean", "cityblock", "cosine", "haversine")
+EARTH_RADIUS_KM = 6371.0088
 
 
 def _keep_labels(owner: PointCost | Outer, dimensions: list[Dimension | None]) -> None:
@@ -29,14 +35,19 @@ def _restore_labels(owner: PointCost | Outer, state: dict[str, Any]) -> None:
 class PointCost:
     """The cost ``scale * distance(x[i], y[j])``.
 
+    The points are copied. The first `Problem` that uses the cost computes its matrix and keeps it
+    here, if that saves time and takes at most 4 GiB, or 128 MiB in up to 8 dimensions. Otherwise
+    each pass computes the distances again, to the same bits.
+
     Parameters
     ----------
     x, y : array-like of shape (m, d) and (n, d), or (m,) and (n,); or mappings of names to points
         Where the sources and the targets are. `Problem` matches the points of a pandas object,
         a DataArray or a mapping by label. Coordinates that have names are matched by those.
-    metric : {"sqeuclidean", "euclidean", "cityblock", "haversine"}
-        ``haversine`` takes latitude and longitude in degrees, and gives kilometres on a sphere
-        of radius 6371.0088.
+    metric : {"sqeuclidean", "euclidean", "cityblock", "cosine", "haversine"}
+        ``cosine`` is 1 minus the cosine of the angle between two vectors, of which none may be
+        zero. ``haversine`` takes latitude and longitude in degrees, and gives kilometres on a
+        sphere of radius 6371.0088.
     scale : float
         The cost of shipping one unit over one unit of distance.
 
@@ -59,6 +70,9 @@ class PointCost:
     _labels = None, None
     _dimensions = cast("tuple[Dimension | None, ...]", (None, None))
 
+    if TYPE_CHECKING:
+        _points: Points
+
     def __init__(
         self, x: PointsLike, y: PointsLike, metric: str = "sqeuclidean", scale: float = 1.0
     ) -> None:
@@ -69,17 +83,20 @@ class PointCost:
             raise InputError(f"scale has shape {factor.shape}, but it must be one number")
         check_range("scale", factor, negative=True, infinite=False)
         (x, down), (y, across) = read_points({"x": x, "y": y}, metric == "haversine")
-        sources, targets = _points("x", x, metric), _points("y", y, metric)
+        threads = thread_count()
+        sources, x_extent = _private_points("x", x, metric, threads)
+        targets, y_extent = _private_points("y", y, metric, threads)
         if sources.shape[1] != targets.shape[1]:
             raise InputError(
                 f"x has {sources.shape[1]} coordinates for each point, but y has {targets.shape[1]}"
             )
-        extent = max(float(np.abs(points).max()) for points in (sources, targets))
+        extent = 1.0 if metric == "cosine" else max(x_extent, y_extent)
         if max(1.0, extent) ** 0.5 * max(1.0, abs(float(factor))) ** 0.25 > 1e72:
             raise InputError(
                 f"coordinates up to {show(extent)} with scale {show(float(factor))} overflow"
             )
-        vars(self).update(x=sources, y=targets, metric=metric, scale=float(factor))
+        points = _measured(sources, targets, metric, float(factor), threads)
+        vars(self).update(x=sources, y=targets, metric=metric, scale=float(factor), _points=points)
         _keep_labels(self, [down, across])
 
     @property
@@ -91,7 +108,7 @@ class PointCost:
         return LaneSet(self.shape, self._field()).matrix("cost")
 
     def _field(self) -> Points:
-        return Points.of(self.x, self.y, self.metric, self.scale)
+        return self._points
 
     def _reordered(self, rows: Ints | None, columns: Ints | None) -> PointCost:
         x, y = take("x", self.x, rows), take("y", self.y, columns)
@@ -107,11 +124,16 @@ class PointCost:
         return f"PointCost({m} x {n}, metric={self.metric!r}, scale={self.scale:g})"
 
 
-def _points(name: str, value: Any, metric: str) -> Floats:
-    points = real_array(name, value)
-    if points.ndim not in (1, 2) or points.size == 0:
-        raise InputError(f"{name} has shape {points.shape}, but it must have a row for each point")
-    check_range(name, points, negative=True, infinite=False)
+def _private_points(name: str, value: Any, metric: str, threads: int) -> tuple[Floats, float]:
+    """A checked copy with a row for each point, and the greatest size of a coordinate."""
+    single = type(value) is np.ndarray and value.dtype == np.float32 and value.flags.aligned
+    given = value if single and value.flags.c_contiguous else real_array(name, value)
+    if given.ndim not in (1, 2) or given.size == 0:
+        raise InputError(f"{name} has shape {given.shape}, but it must have a row for each point")
+    _require_copy(name, given)
+    points, extent = copy_measured(given, threads)
+    if extent > 1e300:
+        check_range(name, points, negative=True, infinite=False)
     points = points.reshape(len(points), -1)
     if metric == "haversine":
         if points.shape[1] != 2:
@@ -122,7 +144,37 @@ def _points(name: str, value: Any, metric: str) -> Floats:
         outside = np.abs(points) > [90, 360]
         reason = "latitude comes first and lies within ±90 degrees, longitude within ±360"
         reject(name, points, outside, reason)
-    return read_only(points.copy())
+    return read_only(points), extent
+
+
+def _require_copy(name: str, points: Floats) -> None:
+    what = f"A copy of {name}, of shape {points.shape},"
+    require_memory(8.0 * points.size, what, "Use fewer points or fewer coordinates.")
+
+
+def _measured(x: Floats, y: Floats, metric: str, scale: float, threads: int) -> Points:
+    """The metric as one that the kernels know."""
+    if metric == "haversine":
+        x, y, metric, scale = _on_sphere(x), _on_sphere(y), "arc", scale * EARTH_RADIUS_KM
+    elif metric == "cosine":
+        # 1 - u.v = |u - v|^2 / 2 for unit vectors, and that keeps its digits at small angles.
+        x, y = _unit_vectors("x", x, threads), _unit_vectors("y", y, threads)
+        metric, scale = "sqeuclidean", scale / 2
+    return Points.of(x, y, metric, scale, threads)
+
+
+def _on_sphere(degrees: Floats) -> Floats:
+    latitude, longitude = np.radians(degrees).T
+    flat = np.cos(latitude)
+    return np.column_stack([flat * np.cos(longitude), flat * np.sin(longitude), np.sin(latitude)])
+
+
+def _unit_vectors(name: str, points: Floats, threads: int) -> Floats:
+    _require_copy(name, points)
+    vectors, zero = directions(points, threads)
+    if zero >= 0:
+        raise InputError(f"{name}[{zero}] is a zero vector, but cosine needs a direction")
+    return vectors
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)

@@ -18,6 +18,7 @@ import numpy as np
 from .._base.arrays import Floats
 from .._base.inputs import Axis
 from .._lanes.laneset import LaneSet
+from .._lanes.points import TALL
 from . import facts
 from .lane_totals import LaneTotals
 from .spread import spread_of
@@ -130,7 +131,7 @@ class Form:
         """This form with a much longer side as its rows. Rows are solved one by one in cache,
         and the vectors that threads must add up, or Newton's method solve for, stay short."""
         m, n = self.totals.lanes.shape
-        return self if n <= 4 * m else self._turned
+        return self if n <= TALL * m else self._turned
 
     @cached_property
     def _turned(self) -> Form:

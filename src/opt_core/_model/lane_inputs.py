@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.errors import InputError
 from .._base.inputs import check_range, is_sparse, read_only, real_array, real_matrix, show
+from .._base.machine import thread_count
 from .._lanes.laneset import Field, LaneSet, entries
 from .align import OneSided
 from .computed import Outer, PointCost
@@ -111,4 +112,6 @@ def lane_set(cost: Any, lane_min: Any, lane_max: Any) -> LaneSet:
         low = _on_listed_lanes("lane_min", lane_min, lanes)
         high = _on_listed_lanes("lane_max", lane_max, lanes)
         return LaneSet(lanes.shape, lanes.cost, low, high, lanes.indptr, lanes.indices)
+    if isinstance(cost, PointCost):
+        cost._field().keep(thread_count())
     return LaneSet(cost.shape, _field(cost), _field(lane_min), _field(lane_max))
