@@ -16,7 +16,7 @@ demo: $(VENV)/.core
 	$(BIN)/python examples/coal.py
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses=2
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -13,4 +13,4 @@ cd "$scratch/project"
 import sys, numpy, scipy, tqdm, opt_core
 print("Python", sys.version.split()[0], *(f"{m.__name__} {m.__version__}" for m in (numpy, scipy, tqdm)))
 opt_core.show_config()'
-"$scratch/env/bin/python" -m pytest --quiet --wheel="$wheel"
+"$scratch/env/bin/python" -m pytest --quiet --numprocesses=2 --wheel="$wheel"

@@ -105,7 +105,7 @@ def test_a_forked_pool_after_a_threaded_solve(python):
 
 @posix
 @pytest.mark.parametrize(
-    ("method", "inside"), [("exact", "pivot"), ("gas2", "sweep"), ("ibp", "round")]
+    ("method", "inside"), [("exact", "check"), ("gas2", "sweep"), ("ibp", "round")]
 )
 def test_ctrl_c_stops_a_solve_and_leaks_nothing(python, method, inside):
     """A timer sends SIGINT once it finds the solver in the named function."""
@@ -113,6 +113,7 @@ def test_ctrl_c_stops_a_solve_and_leaks_nothing(python, method, inside):
         import gc, os, signal, tracemalloc, opt_core as oc
         from cases import plane
         oc._methods.exact.shape.is_small = lambda _: True  # so that the simplex has much to do
+        oc._methods.exact.master.WORK = 10**5
         def aim(_, frame):
             while frame and frame.f_code.co_name != {inside!r}:
                 frame = frame.f_back

@@ -127,7 +127,7 @@ def test_bad_input_names_the_place_and_the_value(change, message):
         (lambda: oc.PointCost([0], [0], "haversine"), "two columns"),
         (lambda: oc.PointCost([0], [1e200]), "overflow"),
         (lambda: oc.PointCost([0], [1], scale=np.inf), "scale is inf"),
-        (lambda: oc.PointCost([], [1]), r"x has shape \(0,\)"),
+        (lambda: oc.PointCost([[]], [1]), r"x has shape \(1, 0\)"),
         (lambda: oc.Outer([1, -2], [1]), r"a\[1\] is -2"),
         (lambda: oc.Outer([[1]], [1]), r"a has shape \(1, 1\)"),
         (lambda: oc.Outer([0], [1, np.inf]), r"b\[1\] is inf"),

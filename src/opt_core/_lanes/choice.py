@@ -6,7 +6,7 @@ import sys
 from typing import Any
 
 from .._base.machine import thread_count
-from .laneset import SMALLEST_BLOCK, LaneSet
+from .laneset import LaneSet
 from .lists import Output
 from .runner import Kernel, Runner
 
@@ -32,5 +32,5 @@ def default_runner(lanes: LaneSet) -> Runner:
     """For checking a problem: dask arrays are read on the current client, if there is one."""
     remote = lanes.lazy and _current_client() is not None
     return (_SinglePasses if remote else Runner)(
-        lanes, thread_count() if lanes.size >= 2 * SMALLEST_BLOCK else 1
+        lanes, 1 if lanes.one_block else thread_count()
     )

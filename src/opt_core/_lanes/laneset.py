@@ -77,10 +77,12 @@ class LaneSet:
     _parts: dict[int, list[Piece]] = field(default_factory=dict, init=False, repr=False)
     _whole: Lanes | None = field(default=None, init=False, repr=False)
     size: int = field(init=False)
+    one_block: bool = field(init=False)  # whether it is too small to cut
     lazy: bool = field(init=False)  # whether any field is a dask array
 
     def __post_init__(self) -> None:
         self.size = self.shape[0] * self.shape[1] if self.indptr is None else int(self.indptr[-1])
+        self.one_block = self.size < 2 * SMALLEST_BLOCK
         self.lazy = is_lazy(self.cost) or is_lazy(self.low) or is_lazy(self.high)
 
     def __reduce__(self) -> tuple[Any, ...]:

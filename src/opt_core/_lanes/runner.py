@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._base.arrays import Floats
-from .laneset import SMALLEST_BLOCK, LaneSet, Piece
+from .laneset import LaneSet, Piece
 from .lists import LaneList, Output
 
 Kernel: TypeAlias = Callable[..., Output]
@@ -31,7 +31,7 @@ class Runner:
     poll: Callable[[], None] = carry_on
 
     def __call__(self, kernel: Kernel, *by_row: Any, **shared: Any) -> Output:
-        if self.lanes.size < 2 * SMALLEST_BLOCK:
+        if self.lanes.one_block:
             return kernel(self.lanes.compiled(), 1, *by_row, **shared)
         parts = self.lanes.parts(self.threads)
         return run_parts(parts, self.threads, kernel, by_row, shared, self.poll)

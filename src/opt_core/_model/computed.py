@@ -128,13 +128,13 @@ def _private_points(name: str, value: Any, metric: str, threads: int) -> tuple[F
     """A checked copy with a row for each point, and the greatest size of a coordinate."""
     single = type(value) is np.ndarray and value.dtype == np.float32 and value.flags.aligned
     given = value if single and value.flags.c_contiguous else real_array(name, value)
-    if given.ndim not in (1, 2) or given.size == 0:
+    if given.ndim not in (1, 2) or 0 in given.shape[1:]:
         raise InputError(f"{name} has shape {given.shape}, but it must have a row for each point")
     _require_copy(name, given)
     points, extent = copy_measured(given, threads)
     if extent > 1e300:
         check_range(name, points, negative=True, infinite=False)
-    points = points.reshape(len(points), -1)
+    points = points[:, None] if points.ndim == 1 else points
     if metric == "haversine":
         if points.shape[1] != 2:
             raise InputError(

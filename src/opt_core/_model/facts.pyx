@@ -13,9 +13,15 @@ from collections import namedtuple
 
 import numpy as np
 
-NodeFacts = namedtuple("NodeFacts", "has_nan least largest crossed fractional single")
-LaneFacts = namedtuple("LaneFacts", "invalid cheapest dearest narrowest forced_cost")
-SideFacts = namedtuple("SideFacts", "forced soft_min hard_min mass largest_mass out_of_reach")
+NodeFacts = namedtuple(
+    "NodeFacts", "has_nan least largest crossed fractional single", module=__name__
+)
+LaneFacts = namedtuple(
+    "LaneFacts", "invalid cheapest dearest narrowest forced_cost", module=__name__
+)
+SideFacts = namedtuple(
+    "SideFacts", "forced soft_min hard_min mass largest_mass out_of_reach", module=__name__
+)
 
 
 cdef inline bint is_whole(double x) noexcept nogil:

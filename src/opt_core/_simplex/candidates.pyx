@@ -4,9 +4,9 @@ A row of these is searched several times faster than as many arcs, and a lane th
 costs nothing more.
 """
 
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
-from libc.stdlib cimport free, malloc
 
 from .._lanes.reader cimport Lanes, Reader, Row, along, whole_lines
 
@@ -38,7 +38,7 @@ cdef void copy_row(Pool* pool, Py_ssize_t i, const Row* row, const double* masse
 
 cdef class CandidateArcs:
     def __dealloc__(self):
-        free(self.memory)
+        PyMem_Free(self.memory)
 
     cdef int copy(self, Lanes lanes, const double* masses, bint one_capacity) except -1:
         """`masses` are the rows', then the columns', and must outlive this object. `one_capacity`
@@ -48,7 +48,7 @@ cdef class CandidateArcs:
         # Each complete row starts on a cache line.
         cdef Py_ssize_t size = whole_lines(m * whole_lines(n) if complete else lanes.size)
         cdef Py_ssize_t capacities = 8 if one_capacity else size
-        self.held, self.memory = lanes, malloc(
+        self.held, self.memory = lanes, PyMem_Malloc(
             (8 + size + capacities + m + 1 + lanes.widest + lanes.reader_size()) * sizeof(double)
         )
         if self.memory == NULL:

@@ -13,9 +13,9 @@ that the rule's ties are exact.
 """
 
 cimport cython
+from cpython.mem cimport PyMem_Calloc, PyMem_Free, PyMem_Realloc
 from libc.math cimport INFINITY, NAN, fabs
 from libc.stdint cimport int32_t, int64_t
-from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memset
 
 from .arcs cimport AT_HIGH, AT_LOW, BASIC, Arcs, bound, margin
@@ -67,7 +67,7 @@ cdef inline double excess_of(const Node* node) noexcept nogil:
 
 
 cdef int resize(void** block, size_t size) except -1:
-    cdef void* larger = realloc(block[0], size)
+    cdef void* larger = PyMem_Realloc(block[0], size)
     if larger == NULL:
         raise MemoryError(f"no memory is left for {size:,} bytes of arcs")
     block[0] = larger
@@ -80,7 +80,7 @@ cdef class Simplex:
         """All prices start at 0, which the root's stays at. A flow below a share of `dust` of a
         node's masses is their rounding."""
         cdef Py_ssize_t nodes = rows + columns + 1, line = (nodes + 15) // 8 * 8
-        self.memory = calloc(16 * line + 8, sizeof(double))
+        self.memory = PyMem_Calloc(16 * line + 8, sizeof(double))
         if self.memory == NULL:
             raise MemoryError(f"no memory is left for a tree of {nodes:,} nodes")
         cdef double* start = <double*>self.memory + (64 - <size_t>self.memory % 64) // 8
@@ -99,13 +99,13 @@ cdef class Simplex:
         self.search.effort = 2 * PIVOT_WORK
 
     def __dealloc__(self):
-        free(self.memory)
-        free(self.arcs.owners)
-        free(self.arcs.heads)
-        free(self.arcs.costs)
-        free(self.arcs.capacities)
-        free(self.arcs.reduced)
-        free(self.arcs.states)
+        PyMem_Free(self.memory)
+        PyMem_Free(self.arcs.owners)
+        PyMem_Free(self.arcs.heads)
+        PyMem_Free(self.arcs.costs)
+        PyMem_Free(self.arcs.capacities)
+        PyMem_Free(self.arcs.reduced)
+        PyMem_Free(self.arcs.states)
 
     @property
     def unrounded(self):

@@ -5,9 +5,9 @@ backwards. The simplex's price of a row is -f. Vectors over nodes hold the rows,
 """
 
 cimport cython
+from cpython.mem cimport PyMem_Free, PyMem_Malloc, PyMem_Realloc
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int8_t, int32_t, int64_t
-from libc.stdlib cimport free, malloc, realloc
 from libc.string cimport memcpy
 
 from ..._base.buffers cimport doubles, int8s, int32s, int64s
@@ -81,7 +81,7 @@ cdef class RestrictedMaster:
         self.add_segments()
 
     def __dealloc__(self):
-        free(self.arc_flow)
+        PyMem_Free(self.arc_flow)
 
     cdef int read_side(self, side, Py_ssize_t first, Py_ssize_t count) except -1:
         cdef const double* low = doubles(side.low, count)
@@ -333,7 +333,8 @@ cdef class RestrictedMaster:
         """Fill `arc_flow` and `through`. The bill is that of all lanes, listed or not."""
         cdef Py_ssize_t v
         cdef Bill bill
-        cdef void* block = realloc(self.arc_flow, (self.simplex.arcs.count + 1) * sizeof(double))
+        cdef size_t size = (self.simplex.arcs.count + 1) * sizeof(double)
+        cdef void* block = PyMem_Realloc(self.arc_flow, size)
         if block == NULL:
             raise MemoryError("no memory is left for the flows")
         self.arc_flow = <double*>block
@@ -521,7 +522,7 @@ cdef lane_flows(RestrictedMaster master, bint with_empty):
     cdef int32_t* column = int32s(columns, size)
     cdef double* flow = doubles(flows, size)
     cdef double* state = doubles(states, size)
-    cdef int64_t* order = <int64_t*>malloc((size + 1) * sizeof(int64_t))
+    cdef int64_t* order = <int64_t*>PyMem_Malloc((size + 1) * sizeof(int64_t))
     if order == NULL:
         raise MemoryError("no memory is left to list the flows")
     with nogil:  # two counting sorts
@@ -539,5 +540,5 @@ cdef lane_flows(RestrictedMaster master, bint with_empty):
             by_rows[arcs.owners[arc] + 1] += 1
             column[place], flow[place] = arcs.heads[arc] - m, master.arc_flow[arc]
             state[place] = arcs.states[arc]
-    free(order)
+    PyMem_Free(order)
     return LaneList(indptr[:m + 1], columns, (flows, states))

@@ -67,9 +67,13 @@ class Probe:
         return float(np.trace(gram) ** 2 / ((gram**2).sum() or 1))
 
     def has_twins(self) -> bool:
-        rows, n = self.rows[: PROBED // 2], self.form.lanes.shape[1]
-        if n < 2:
+        """Whether most rows have one column far cheaper than all others, which can take all."""
+        form, rows = self.form, self.rows[: PROBED // 2]
+        if form.lanes.shape[1] < 2:
             return False
-        costs = self.form.lanes.picked(rows).matrix("cost")
-        best, second = np.partition(costs, 1, axis=1)[:, :2].T - self.form.totals.extremes[0]
-        return bool((best < ISOLATED * second).mean() >= TWINNED)
+        costs = form.lanes.picked(rows).matrix("cost") - form.totals.extremes[0]
+        (best, second), twins = np.partition(costs, 1, axis=1)[:, :2].T, costs.argmin(axis=1)
+        least = np.maximum(form.rows.soft_min[rows], form.columns.soft_min[twins])
+        most = np.minimum(form.rows.mass[rows], form.columns.mass[twins])
+        fits = least <= most * (1 + form.tolerance)
+        return bool((fits & (best < ISOLATED * second)).mean() >= TWINNED)
