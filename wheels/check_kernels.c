@@ -140,6 +140,8 @@ static int run(const oc_kernels *k, ptrdiff_t n, step *steps) {
     s->count = k->misplaced(&row, 0.05, 0.1, 0.4, g0, 0.7, s->a, s->found, s->out);
     for (int listing = 0; listing < 2; listing++) {
         oc_slice part;
+        BEGIN("not_closed");
+        s->count = k->not_closed(n, cost, s->found);
         BEGIN("slice");
         k->slice(&row, 0.7, 0.2, 0.6, listing ? s->found : NULL, &part);
         s->out[0] = part.below, s->out[1] = part.within;

@@ -27,7 +27,7 @@ NUMBERS = {
 }
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Options:
     method: Method = "exact"
     epsilon: float | None = None

@@ -6,6 +6,7 @@ import math
 import warnings
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from ._base.machine import thread_count
 from ._base.status import FINISHED, Status
 from ._lanes.laneset import LaneSet
 from ._lanes.runner import Runner
-from ._methods import empty, gas, ibp
+from ._methods import empty
 from ._methods.exact import search
 from ._methods.job import Job, Outcome
 from ._methods.watch import Watch, never
@@ -25,13 +26,20 @@ from ._model.form import TOLERANCE
 from ._model.problem import Problem
 from ._options import Method, Options
 
+
+def _regularised(module: str, job: Job, **variant: bool) -> Outcome:
+    """Imported on first use, since most programs only ever need the exact method."""
+    outcome: Outcome = import_module(f"._methods.{module}", __package__).solve(job, **variant)
+    return outcome
+
+
 # Each method, and its default limit on iterations.
 METHODS: dict[str, tuple[Callable[[Job], Outcome], float]] = {
     "exact": (search.solve, math.inf),
-    "gas1": (partial(gas.solve, balanced=False), 10_000),
-    "gas2": (partial(gas.solve, balanced=True), 10_000),
-    "ibp": (partial(ibp.solve, dykstra=False), 100_000),
-    "ibp-dykstra": (partial(ibp.solve, dykstra=True), 100_000),
+    "gas1": (partial(_regularised, "gas", balanced=False), 10_000),
+    "gas2": (partial(_regularised, "gas", balanced=True), 10_000),
+    "ibp": (partial(_regularised, "ibp", dykstra=False), 100_000),
+    "ibp-dykstra": (partial(_regularised, "ibp", dykstra=True), 100_000),
 }
 
 

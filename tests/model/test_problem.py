@@ -242,3 +242,25 @@ def test_a_matrix_too_large_to_convert_fails_at_once():
     cost = np.broadcast_to(np.float32(1), (10**6, 10**6))
     with pytest.raises(MemoryError, match=r"8,000.0 GB.*PointCost.*sparse"):
         oc.Problem(cost, np.ones(10**6))
+
+
+def mostly_closed():
+    rng = np.random.default_rng(0)
+    return np.where(np.tri(400, k=3) > np.tri(400, k=-4), rng.random((400, 400)), np.inf)
+
+
+@pytest.mark.parametrize("value", [np.nan, -np.inf])
+def test_a_fault_among_closed_lanes_is_found(value):
+    with pytest.raises(oc.InputError, match=r"cost\[7, 399\] is (NaN|-inf)"):
+        oc.Problem(with_entry(mostly_closed(), (7, 399), value), 1)
+
+
+def test_a_plan_that_was_stored_for_every_closed_lane_opens(monkeypatch):
+    problem = oc.Problem(mostly_closed(), 1, production_max=2, lane_min=0.01, lane_max=0.5)
+    assert problem._form.lanes.size == np.isfinite(problem.cost).sum()
+    with monkeypatch.context() as patch:
+        patch.setattr("opt_core._model.lane_inputs.LEAST_LISTED", np.inf)  # as release 0.1.0 has it
+        whole = oc.solve(problem.replace(cost=problem.cost), "ibp", epsilon=1.0, tol=1e-3)
+        stored, plan = pickle.dumps(whole), whole.plan
+    np.testing.assert_allclose(pickle.loads(stored).plan, plan, rtol=1e-14)
+    assert oc.solve(problem).cost == pytest.approx(oc.solve(whole.problem).cost, rel=1e-12)

@@ -16,7 +16,6 @@ from .._base.status import FINISHED, Status, Step
 from .._lanes.plan import Plan
 from .._methods.job import WarmStart
 from .._model.problem import Problem, check_format
-from .summary import as_html, as_text
 
 if TYPE_CHECKING:
     import scipy.sparse as sp
@@ -133,9 +132,13 @@ class Result:
 
     def summary(self) -> str:
         """A few lines for a planner: the cost, the bounds that bind and the largest prices."""
+        from .summary import as_text
+
         return as_text(self)
 
     def _repr_html_(self) -> str:
+        from .summary import as_html
+
         return as_html(self)
 
     def __repr__(self) -> str:
@@ -173,7 +176,7 @@ class Result:
             {name: state[name] for name in FIELDS},
             status=Status(state["status"]),
             history=tuple(Step(*step) for step in state["history"]),
-            _plan=Plan.from_state(state["_plan"]),
+            _plan=Plan.from_state(state["_plan"]).on(state["problem"]._form.lanes),
         )
         self.__post_init__()
 

@@ -97,6 +97,7 @@ cdef extern from "simd.h" nogil:
             double*
         ) noexcept nogil
         void (*slice)(const Priced*, double, double, double, int32_t*, Slice*) noexcept nogil
+        ptrdiff_t (*not_closed)(ptrdiff_t, const double*, int32_t*) noexcept nogil
 
 
 cdef const Kernels* kernels() noexcept nogil

@@ -22,7 +22,7 @@ NOT_REAL = (str, bytes, complex, np.complexfloating, np.datetime64, np.timedelta
 Array = TypeVar("Array", bound="np.ndarray[Any, Any]")
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Axis:
     """The sources or the targets, for messages."""
 

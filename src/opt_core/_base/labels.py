@@ -33,7 +33,7 @@ _PLAIN = SIMPLE | _LISTS
 _AUTOMATIC = re.compile(r"(dim|level)_\d+|index")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False)
 class Dimension:
     """One dimension of an input."""
 
@@ -56,7 +56,7 @@ class Dimension:
         return cls(len(labels), "pandas", labels, labels.name)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False)
 class Labelled:
     """A NumPy or dask array, and its dimensions."""
 

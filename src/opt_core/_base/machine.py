@@ -8,28 +8,29 @@ import os
 import re
 import sys
 from functools import cache
-from pathlib import Path, PurePosixPath
 
-_PROC = Path("/proc/self")
-_MEMINFO = Path("/proc/meminfo")
+# Paths are plain text here: pathlib takes a tenth of the time that importing this package does.
+_PROC = "/proc/self"
+_MEMINFO = "/proc/meminfo"
 _FORKED_WITHOUT_EXEC = 0x40  # the kernel's PF_FORKNOEXEC
 _UNCHECKED = 2**27  # bytes; fewer are not worth the time that it takes to find what is free
 
 
-def _text(path: Path) -> str:
+def _text(path: str) -> str:
     """A small system file; empty if it is absent."""
     try:
-        return os.fsdecode(path.read_bytes())
+        with open(path, "rb") as file:
+            return os.fsdecode(file.read())
     except OSError:
         return ""
 
 
 def _inherited_code() -> list[range]:
     """In a forked process on Linux, the addresses of the code that is loaded so far."""
-    status = _text(_PROC / "stat").rpartition(")")[2].split()
+    status = _text(f"{_PROC}/stat").rpartition(")")[2].split()
     if len(status) < 7 or not int(status[6]) & _FORKED_WITHOUT_EXEC:
         return []
-    mappings = (line.split() for line in _text(_PROC / "maps").split("\n") if line)
+    mappings = (line.split() for line in _text(f"{_PROC}/maps").split("\n") if line)
     spans = (fields[0].split("-") for fields in mappings if "x" in fields[1])
     return [range(int(start, 16), int(stop, 16)) for start, stop in spans]
 
@@ -53,7 +54,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_note_fork)
 
 
-def _numbers(path: Path) -> list[int]:
+def _numbers(path: str) -> list[int]:
     """The whole numbers in a small system file; none if it is absent or says "max"."""
     try:
         return [int(word) for word in _text(path).split()]
@@ -61,23 +62,28 @@ def _numbers(path: Path) -> list[int]:
         return []
 
 
-def _cgroups(controller: str) -> list[Path]:
+def _parts(path: str) -> list[str]:
+    return [part for part in path.split("/") if part]
+
+
+def _cgroups(controller: str) -> list[str]:
     """The folders of this process's control group and of those above it: each can set a limit."""
     groups = {}
-    for line in _text(_PROC / "cgroup").split("\n"):
+    for line in _text(f"{_PROC}/cgroup").split("\n"):
         names, _, path = line.partition(":")[2].partition(":")
         if path and (not names or controller in names.split(",")):
-            groups["cgroup" if names else "cgroup2"] = PurePosixPath(path)
+            groups["cgroup" if names else "cgroup2"] = _parts(path)
     folders = []
-    for line in _text(_PROC / "mountinfo").split("\n"):
+    for line in _text(f"{_PROC}/mountinfo").split("\n"):
         mount, _, system = (part.split(" ") for part in line.partition(" - "))
         group = groups.get(system[0])
         if group is None or (system[0] == "cgroup" and controller not in system[-1].split(",")):
             continue
         # A container is often shown only its own branch of the tree.
         branch, top = (field.replace(r"\040", " ") for field in mount[3:5])
-        below = group.relative_to(branch).parts if group.is_relative_to(branch) else ()
-        folders += [Path(top, *below[:depth]) for depth in range(len(below) + 1)]
+        shown = _parts(branch)
+        below = group[len(shown) :] if group[: len(shown)] == shown else []
+        folders += ["/".join([top, *below[:depth]]) for depth in range(len(below) + 1)]
     return folders
 
 
@@ -86,9 +92,9 @@ def _cpu_quota() -> float:
     """A container's limit on processor time, in cores."""
     cores = math.inf
     for group in _cgroups("cpu"):
-        quota = _numbers(group / "cpu.max") or [
-            *_numbers(group / "cpu.cfs_quota_us"),
-            *_numbers(group / "cpu.cfs_period_us"),
+        quota = _numbers(f"{group}/cpu.max") or [
+            *_numbers(f"{group}/cpu.cfs_quota_us"),
+            *_numbers(f"{group}/cpu.cfs_period_us"),
         ]
         if len(quota) == 2 and min(quota) > 0:
             cores = min(cores, math.ceil(quota[0] / quota[1]))
@@ -121,13 +127,13 @@ def thread_count(requested: int | None = None) -> int:
     return threads if threads <= cores or os.environ.get("OMP_NUM_THREADS") else cores
 
 
-def _figures(path: Path) -> dict[str, int]:
+def _figures(path: str) -> dict[str, int]:
     """The lines of a system file that give a name and a whole number, with kB as bytes."""
     lines = re.findall(r"^(\w[\w ]*?):?\s+(\d+)( kB)?\b", _text(path), re.MULTILINE)
     return {name: int(number) * (1024 if unit else 1) for name, number, unit in lines}
 
 
-def _number(path: Path, default: float) -> float:
+def _number(path: str, default: float) -> float:
     return next(iter(_numbers(path)), default)
 
 
@@ -139,28 +145,28 @@ def _left_in_cgroups(swap: float) -> float:
     """
     memory = most = math.inf
     for group in _cgroups("memory"):
-        stat = _figures(group / "memory.stat")
-        if (group / "memory.limit_in_bytes").exists():  # version 1
+        stat = _figures(f"{group}/memory.stat")
+        if os.path.exists(f"{group}/memory.limit_in_bytes"):  # version 1
             cache = stat.get("total_active_file", 0) + stat.get("total_inactive_file", 0)
             # The hierarchical limits include those of the groups that a container cannot see.
             limit, with_swap = (
                 min(
-                    _number(group / f"{prefix}.limit_in_bytes", math.inf),
+                    _number(f"{group}/{prefix}.limit_in_bytes", math.inf),
                     stat.get(f"hierarchical_{kind}_limit", math.inf),
                 )
                 for prefix, kind in (("memory", "memory"), ("memory.memsw", "memsw"))
             )
-            used = _number(group / "memory.usage_in_bytes", 0)
-            swapped_or_used = _number(group / "memory.memsw.usage_in_bytes", used)
+            used = _number(f"{group}/memory.usage_in_bytes", 0)
+            swapped_or_used = _number(f"{group}/memory.memsw.usage_in_bytes", used)
             most = min(most, with_swap - max(0, swapped_or_used - cache))
         else:
             cache = sum(
                 stat.get(k, 0) for k in ("active_file", "inactive_file", "slab_reclaimable")
             )
-            limit = _number(group / "memory.max", math.inf)
-            used = _number(group / "memory.current", 0)
-            swapped = _number(group / "memory.swap.current", 0)
-            swap = min(swap, max(0, _number(group / "memory.swap.max", math.inf) - swapped))
+            limit = _number(f"{group}/memory.max", math.inf)
+            used = _number(f"{group}/memory.current", 0)
+            swapped = _number(f"{group}/memory.swap.current", 0)
+            swap = min(swap, max(0, _number(f"{group}/memory.swap.max", math.inf) - swapped))
         memory, most = min(memory, limit - max(0, used - cache)), min(most, limit)
     # Swap can take what is in use now, but the new array must itself fit within the limit.
     return min(memory + swap, most)
@@ -168,7 +174,7 @@ def _left_in_cgroups(swap: float) -> float:
 
 def _left_in_process() -> float:
     """What ``ulimit -v`` and ``ulimit -d`` leave on Linux."""
-    limits, status = _figures(_PROC / "limits"), _figures(_PROC / "status")
+    limits, status = _figures(f"{_PROC}/limits"), _figures(f"{_PROC}/status")
     return min(
         limits.get(limit, math.inf) - status.get(used, 0)
         for limit, used in (("Max address space", "VmSize"), ("Max data size", "VmData"))

@@ -31,6 +31,4 @@ def _current_client() -> Any:
 def default_runner(lanes: LaneSet) -> Runner:
     """For checking a problem: dask arrays are read on the current client, if there is one."""
     remote = lanes.lazy and _current_client() is not None
-    return (_SinglePasses if remote else Runner)(
-        lanes, 1 if lanes.one_block else thread_count()
-    )
+    return (_SinglePasses if remote else Runner)(lanes, 1 if lanes.one_block else thread_count())

@@ -21,7 +21,7 @@ SMALLEST_BLOCK = 2**14  # lanes; fewer are not worth a thread's wake-up
 PART = 2**24  # lanes for each thread between two chances to stop
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Factors:
     """down[i] * across[j]."""
 
@@ -245,7 +245,7 @@ class LaneSet:
         return places, mine[places] == keys
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False)
 class Piece:
     """A run of consecutive blocks: its rows within a larger set, and its own lanes and blocks."""
 

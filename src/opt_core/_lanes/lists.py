@@ -13,7 +13,7 @@ from .._base.arrays import Columns, Floats, Ints, Mask
 from .._base.vectors import by_row, merge_rows
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class LaneList:
     """Some lanes in compressed rows, sorted by column within a row, with numbers for each."""
 

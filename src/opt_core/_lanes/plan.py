@@ -26,7 +26,7 @@ class Rule(IntEnum):
     VERTEX = 3  # as listed; else all its capacity if x > 0 and that is within both masses; else 0
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Plan:
     rule: Rule
     f: Floats
@@ -83,6 +83,15 @@ class Plan:
             advice = "Raise the threshold, or use plan_rows."
             require_memory(24 * expected, f"A sparse plan of about {expected:,.0f} lanes", advice)
         return LaneList.stack(parts)
+
+    def on(self, lanes: LaneSet) -> Plan:
+        """The same plan, if it was stored with a number for every lane of a matrix, of which
+        `lanes` now lists only those that are open."""
+        if self.rule != Rule.STORED or self.listed is None or self.listed.size == lanes.size:
+            return self
+        rows, columns = lanes.ends()
+        logs = self.listed.values[0][rows * lanes.shape[1] + columns]
+        return replace(self, listed=LaneList(lanes.starts, self.listed.columns, (logs,)))
 
     def to_state(self) -> dict[str, Any]:
         listed = None if self.listed is None else vars(self.listed)

@@ -38,7 +38,7 @@ DIMENSIONS_PER_PASS = 32  # that take about as long to sum as the rest of a pass
 HEADROOM = 2  # times its size must be free, so that a kept matrix leaves room for the solve
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Centred:
     """A centre for products, and the squared distances of the rows' and columns' points from it."""
 

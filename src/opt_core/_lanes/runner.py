@@ -19,7 +19,7 @@ def carry_on() -> None:
     pass
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Runner:
     """Calls `kernel(lanes, threads, *by_row, **shared)`, with `by_row` cut to each part's rows.
 

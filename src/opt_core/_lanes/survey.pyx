@@ -159,3 +159,22 @@ def listing(Lanes lanes, int threads, wanted):
     for block in prange(lanes.blocks, nogil=True, num_threads=threads, schedule="dynamic"):
         listing_block(work, starts, columns, tags, block, work.workers + threadid())
     return work.finish()
+
+
+cdef void open_block(Pass work, Py_ssize_t block, Worker* worker) noexcept nogil:
+    cdef Py_ssize_t i, p
+    cdef Row row
+    for i in range(work.lanes.bounds[block], work.lanes.bounds[block + 1]):
+        work.lanes.read(i, &worker.reader, &row)
+        for p in range(kernels().not_closed(row.n, row.cost, worker.picks)):
+            work.report(block, i, column_of(&row, worker.picks[p]), row.cost + worker.picks[p])
+
+
+def not_closed(Lanes lanes, int threads):
+    """Lists the lanes whose cost is anything but inf, be it valid or not, with that cost."""
+    cdef Pass work = Pass(lanes, threads, values=1)
+    cdef Py_ssize_t block
+    threads = work.threads
+    for block in prange(lanes.blocks, nogil=True, num_threads=threads, schedule="dynamic"):
+        open_block(work, block, work.workers + threadid())
+    return work.finish()

@@ -16,7 +16,7 @@ from .prices import in_scale
 from .watch import Watch
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class WarmStart:
     """Where an earlier solve ended, by sources and targets."""
 
@@ -31,7 +31,7 @@ class WarmStart:
     finished: bool
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Job:
     form: Form
     watch: Watch
@@ -60,7 +60,7 @@ class Job:
         return prices if in_scale(form, *prices) else None
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Outcome:
     """A method's answer, by the rows and columns of `form`, without the lane minimums."""
 

@@ -41,7 +41,7 @@ def cost_scale(cost: float, turnover: float) -> float:
     return max(abs(cost), 1e-4 * turnover)
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Side:
     """The sources or the targets."""
 
@@ -100,7 +100,7 @@ class Side:
         return float(np.maximum(np.maximum(below, above), 0).sum())
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Form:
     totals: LaneTotals
     sources: Side

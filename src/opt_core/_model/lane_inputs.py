@@ -10,10 +10,15 @@ import numpy as np
 from .._base.errors import InputError
 from .._base.inputs import check_range, is_sparse, read_only, real_array, real_matrix, show
 from .._base.machine import thread_count
+from .._lanes import survey
 from .._lanes.laneset import Field, LaneSet, entries
+from .._lanes.runner import Runner
 from .align import OneSided
 from .computed import Outer, PointCost
+from .lane_totals import scattered
 
+LEAST_LISTED = 2**17  # lanes: a smaller matrix is searched as fast whole
+PROBES, NEARLY_ALL = 256, 0.9  # from this share of closed lanes, a list is the quicker to read
 BOUND_DEFAULTS = {"lane_min": 0.0, "lane_max": math.inf}
 
 
@@ -106,9 +111,22 @@ def _on_listed_lanes(name: str, bound: Any, lanes: LaneSet) -> Field:
     return values
 
 
+def _open_lanes(cost: Any, lane_min: Any, lane_max: Any) -> LaneSet | None:
+    """Those of a large matrix that is nearly all inf, so that it is read only this once. Not beside
+    a matrix of bounds, whose numbers must be checked on closed lanes too."""
+    if not isinstance(cost, np.ndarray) or cost.size < LEAST_LISTED:
+        return None
+    if not all(isinstance(bound, (float, Outer)) for bound in (lane_min, lane_max)):
+        return None
+    if np.isposinf(cost.ravel()[scattered(PROBES, cost.size)]).mean() < NEARLY_ALL:
+        return None
+    found = Runner(LaneSet(cost.shape, cost), thread_count())(survey.not_closed).lanes
+    return LaneSet(cost.shape, found.values[0], indptr=found.indptr, indices=found.columns)
+
+
 def lane_set(cost: Any, lane_min: Any, lane_max: Any) -> LaneSet:
-    if is_sparse(cost):
-        lanes = _listed(cost)
+    lanes = _listed(cost) if is_sparse(cost) else _open_lanes(cost, lane_min, lane_max)
+    if lanes is not None:
         low = _on_listed_lanes("lane_min", lane_min, lanes)
         high = _on_listed_lanes("lane_max", lane_max, lanes)
         return LaneSet(lanes.shape, lanes.cost, low, high, lanes.indptr, lanes.indices)

@@ -17,7 +17,7 @@ from .._lanes.runner import Runner
 from . import facts
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class LaneTotals:
     """Valid lanes, and their totals. Capacity is what a lane can carry above its minimum."""
 
@@ -59,18 +59,18 @@ class LaneTotals:
         lanes = self.lanes
         if not lanes.stores_costs or not lanes.size:
             return np.empty(0)
-        picks = _scattered(256 if lanes.size < 2**16 else 1024, lanes.size)
+        picks = scattered(256 if lanes.size < 2**16 else 1024, lanes.size)
         return np.concatenate([lanes.costs_of(picks), self.cheapest, self.dearest])
 
     @cached_property
     def typical_capacity(self) -> float:
         """The median of some lanes' capacities, which a few wide ones do not sway."""
-        capacities = np.sort(self.lanes.capacities_of(_scattered(64, self.lanes.size)))
+        capacities = np.sort(self.lanes.capacities_of(scattered(64, self.lanes.size)))
         capacities = capacities[capacities > 0]
         return float(capacities[len(capacities) // 2]) if len(capacities) else self.narrowest
 
 
-def _scattered(count: int, size: int) -> Ints:
+def scattered(count: int, size: int) -> Ints:
     return np.arange(min(count, size), dtype=np.int64) * 2654435761 % size
 
 

@@ -18,8 +18,7 @@ from opt_core._methods.exact.starts.staircase import Staircase
 from opt_core._methods.exact.starts.start import Start
 
 FORCED = {
-    "shortlist": lambda job, form: shortlist.Shortlisted(job, form, mostly_closed=False),
-    "open lanes": lambda job, form: shortlist.Shortlisted(job, form, mostly_closed=True),
+    "shortlist": shortlist.Shortlisted,
     "background": Background,
     "staircase": lambda job, form: Staircase(job, form, (0, form.lanes.shape[0] - 1)),
     "subsample": lambda job, form: subsample.Subsampled(
@@ -99,7 +98,7 @@ ASSIGNMENTS = {
     "tall": ("Shortlisted", lambda rng: rng.normal(size=(8000, 100))),
     "twins": ("Shortlisted", twins),
     "open band": (
-        "Shortlisted",
+        "Direct",
         lambda rng: np.where(np.tri(500, k=3) > np.tri(500, k=-4), rng.random((500, 500)), np.inf),
     ),
     "the plane": ("Direct", lambda rng: cdist(*rng.random((2, 800, 2)))),

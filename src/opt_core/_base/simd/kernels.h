@@ -337,8 +337,17 @@ KERNEL void slice(const oc_priced *given, double row_mass, double low, double hi
     out->count = (ptrdiff_t)vsum(ones);
 }
 
+KERNEL ptrdiff_t not_closed(ptrdiff_t n, const double *cost, int32_t *found) {
+    ptrdiff_t count = 0;
+    EACH(n, {
+        AHEAD(cost + j);
+        count = append(ALL ^ mbits(vle(vset(INF), GET(cost, INF))), j, found, count);
+    });
+    return count;
+}
+
 const oc_kernels TABLE = {
     NAME, distances, distance_block, paired_distances, squared_gap, extent, direction,
     times, survey, weigh, reweigh, spread, carry, exponents, clip_logs, exps,
-    add_times, tally, least, best, cheap, misplaced, slice,
+    add_times, tally, least, best, cheap, misplaced, slice, not_closed,
 };

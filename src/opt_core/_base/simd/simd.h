@@ -171,6 +171,8 @@ typedef struct {
      * row_mass. Lists them too, unless `found` is NULL. */
     void (*slice)(const oc_priced *row, double row_mass, double low, double high, int32_t *found,
                   oc_slice *out);
+    /* Lists the lanes whose cost is not inf: those with NaN too. */
+    ptrdiff_t (*not_closed)(ptrdiff_t n, const double *cost, int32_t *found);
 } oc_kernels;
 
 /* The index-th table that this processor can run, fastest first; NULL past the last. */

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from ..._base.arrays import Floats
@@ -36,14 +34,10 @@ class Probe:
         matrix = lanes.size >= LEAST_PROBED and lanes.indptr is None and not lanes.lazy
         return matrix and form.volume > 0 and not form.limited
 
-    @cached_property
-    def mostly_closed(self) -> bool:
-        return bool(np.isinf(self.costs).mean() >= NEARLY_ALL)
-
     @property
     def mostly_dearest(self) -> bool:
         dearest = self.form.totals.extremes[1]
-        return not self.mostly_closed and bool((self.costs >= dearest).mean() >= NEARLY_ALL)
+        return bool((self.costs >= dearest).mean() >= NEARLY_ALL)
 
     @property
     def flow_stays_near(self) -> bool:

@@ -15,7 +15,6 @@ from .probe import Probe
 from .starts.all_lanes import Direct
 from .starts.background import Background
 from .starts.balance import Balanced
-from .starts.screen import Screened
 from .starts.shortlist import Shortlisted
 from .starts.staircase import Staircase, is_monge, unlike_rows
 from .starts.start import Start
@@ -42,12 +41,14 @@ def starts_for(job: Job, form: Form) -> Iterator[Start]:
         # A sample of many rows has nearly the prices of all.
         if shape.has_few_columns(form):
             yield Subsampled(job, form, lambda coarse: Search(coarse).run())
-        # One pass finds all the lanes that are open, or worth using.
-        elif probe.mostly_closed or probe.flow_stays_near:
-            yield Shortlisted(job, form, mostly_closed=probe.mostly_closed)
+        # One pass finds nearly all the lanes that are worth using.
+        elif probe.flow_stays_near:
+            yield Shortlisted(job, form)
     # Pivots are cheaper than sweeps while the problem is small, or its cycles are short.
     if shape.is_small(form) or shape.has_low_degree(form):
         yield Direct(job, form)
+    from .starts.screen import Screened  # late: GAS is slow to import, and small problems skip it
+
     # GAS's prices settle all but a few lanes for each node.
     yield Screened(job, form)
 

@@ -15,7 +15,7 @@ TIED = 1e-9  # of the spread of the costs: a smaller reduced cost is that of a b
 ALL_TIED = 1e-3  # of that spread: the width of a band that has no other lanes
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Band:
     """Prices, their likely error, and the undecided lanes.
 

@@ -21,7 +21,7 @@ from ..rounds import Omitted, Rounds
 from .start import Start
 
 KEEP = 10  # lanes a row: on random costs, the optimum uses few beyond these
-MOST_KEPT = 64  # of a row whose other lanes are closed, or all cost the same
+MOST_KEPT = 64  # of a row whose other lanes all cost the same
 UNPLACED = 0.22  # of the volume: if the lists leave more on artificial arcs, screening is quicker
 
 
@@ -76,7 +76,6 @@ def _list(job: Job, form: Form, turned: bool, g: Floats, keep: int, bar: float) 
     (least, bars), lanes = output.rows, output.lanes.holding(*output.lanes.values[:2])
     full = (least < bars) & (bars < math.inf)
     reach = float(np.median(bars[full] - least[full])) if full.any() else math.inf
-    reach = reach if bar == math.inf else math.inf
     f = np.where(least < bars, least, -own.unit)
     if turned:
         return Shortlist(lanes.transposed(n), np.concatenate([g, f]), reach, None)
@@ -84,13 +83,9 @@ def _list(job: Job, form: Form, turned: bool, g: Floats, keep: int, bar: float) 
 
 
 class Shortlisted(Start):
-    def __init__(self, job: Job, form: Form, *, mostly_closed: bool) -> None:
-        super().__init__(job, form)
-        self.mostly_closed = mostly_closed
-
     def run(self) -> RestrictedMaster | None:
         job, form = self.job, self.form
-        short = below(job, form, math.inf) if self.mostly_closed else cheapest(job, form)
+        short = cheapest(job, form)
         master = self.master = RestrictedMaster(form, job.watch)
         rounds = Rounds.resumed(job, master, short.solve(master, partial=True))
         if short.reach < math.inf and rounds.artificial.amount > UNPLACED * form.volume:
