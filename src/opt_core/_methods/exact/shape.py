@@ -16,6 +16,9 @@ LOW_DEGREE = 32  # lanes for each node of the shorter side, up to which cycles s
 MOST_BALANCED = 2**18  # lanes up to which screening would spend its time in Python
 MANY_SATURATED = 8  # full lanes for each node, from which its flow is almost smooth in its price
 ROWS_PER_COLUMN = 64  # from which a sample of the rows gives each column's price well enough
+# Among many columns the errors of neighbours add up, and flow must cross several. That pays only
+# while the lanes are not many either.
+FEW_COLUMNS, MORE_COLUMNS, MOST_LANES = 128, 256, 2**25
 MOSTLY_IDLE = 4  # rows that can move this many times the volume are mostly idle
 
 
@@ -60,7 +63,9 @@ def is_tightly_capacitated(form: Form) -> bool:
 
 def has_few_columns(form: Form) -> bool:
     m, n = form.lanes.shape
-    return m >= ROWS_PER_COLUMN * n and not form.lanes.has_low and not has_idle_rows(form)
+    most = MORE_COLUMNS if m * n <= MOST_LANES else FEW_COLUMNS
+    few = n <= most and m >= ROWS_PER_COLUMN * n
+    return few and not form.lanes.has_low and not has_idle_rows(form)
 
 
 def has_idle_rows(form: Form) -> bool:
