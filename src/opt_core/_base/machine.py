@@ -220,7 +220,7 @@ def _free_memory() -> float:
     return max(0, min(free, _left_in_cgroups(swap), _left_in_process()))
 
 
-def has_room(size: float) -> bool:
+def has_memory(size: float) -> bool:
     """Whether so many bytes are free."""
     return size <= _UNCHECKED or size <= _free_memory()
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Columns, Floats, Ints
-from .._base.machine import has_room
+from .._base.machine import has_memory
 from . import distances
 
 KINDS = ("sqeuclidean", "euclidean", "cityblock", "arc")  # in the order of simd.h
@@ -98,7 +98,7 @@ class Points:
     def keep(self, threads: int, poll: Callable[[], None] | None = None) -> None:
         """Compute the matrix for all later passes, if it is worth keeping and there is room."""
         m, n = self.shape
-        if self.kept is None and self.worth_keeping and has_room(HEADROOM * 8.0 * m * n):
+        if self.kept is None and self.worth_keeping and has_memory(HEADROOM * 8.0 * m * n):
             turned = n > TALL * m  # so that what the methods read as rows is contiguous
             matrix = (self.T if turned else self).matrix(threads, poll)
             self.kept = matrix.T if turned else matrix

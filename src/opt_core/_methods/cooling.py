@@ -11,6 +11,7 @@ from .._base.arrays import Floats
 from .._base.vectors import add_precisely
 from .._model.feasibility import evenly_feasible
 from .._model.form import Form
+from .exact import readout
 from .exact.master import RestrictedMaster
 from .exact.search import Search
 from .job import Job
@@ -51,7 +52,7 @@ def _search(job: Job, *, any_plan: bool = False) -> Search:
 
 
 def _prices(form: Form, master: RestrictedMaster) -> tuple[Floats, Floats]:
-    return form.swap(*master.form.swap(*master.prices(final=True)))
+    return form.swap(*master.form.swap(*readout.final_prices(master)))
 
 
 def _less(precise: tuple[Floats, Floats], offset: Floats) -> tuple[Floats, Floats]:
@@ -79,7 +80,7 @@ def begin(job: Job, form: Form, *, separate: bool) -> Cooling:
     if distance > FAR * form.spread:
         master = search.run()
         precise = _prices(form, master)
-        flows = master.solution(False)[1:3]
+        flows = readout.solution(master, False)[1:3]
         busy = [flow > 0 for flow in form.swap(*search.form.swap(*flows))]
         if separate and busy[0].any():
             in_use = precise[0][busy[0]]

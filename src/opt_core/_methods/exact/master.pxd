@@ -1,6 +1,7 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 
+from ..._base.precise cimport Price
 from ..._simplex.simplex cimport Bill, Simplex
 
 
@@ -37,7 +38,7 @@ cdef class RestrictedMaster:
 
     cdef int read_side(self, side, Py_ssize_t first, Py_ssize_t count) except -1
     cdef int add_segments(self) except -1
-    cdef inline double sign(self, Py_ssize_t segment) noexcept nogil
+    cdef double sign(self, Py_ssize_t segment) noexcept nogil
     cdef inline double margin(self, Py_ssize_t segment) noexcept nogil
     cdef void set_segment(self, Py_ssize_t segment, bint full) noexcept nogil
     cdef void fill_segments(self) noexcept nogil
@@ -49,4 +50,5 @@ cdef class RestrictedMaster:
     cdef Bill measure(self) except *
     cdef Excess excess(self) noexcept nogil
     cdef bint is_serious(self, Py_ssize_t v, double share) noexcept nogil
+    cdef tuple shifted_prices(self, Price shift)
     cdef double* shortages(self) noexcept nogil

@@ -22,15 +22,6 @@ class ArtificialFlow(NamedTuple):
     serious: bool  # some of it is more than rounding
     tolerable: bool  # a plan that leaves it still counts as feasible
 
-class Solution(NamedTuple):
-    lanes: LaneList
-    row_flow: Floats  # on all lanes, listed or not
-    column_flow: Floats
-    shortage: Floats
-    cost: float
-    turnover: float
-    any_idle: bool
-
 class RestrictedMaster:
     form: Form
     watch: Watch
@@ -56,6 +47,4 @@ class RestrictedMaster:
     def goal(self) -> float: ...
     def parts(self, share: float = ...) -> tuple[Floats, Mask]: ...
     def artificial_flow(self) -> ArtificialFlow: ...
-    def prices(self, final: bool = False) -> tuple[Floats, Floats]: ...
-    def solution(self, with_empty: bool) -> Solution: ...
-    def basis(self) -> Floats: ...
+    def prices(self) -> tuple[Floats, Floats]: ...

@@ -12,14 +12,14 @@ from ..._lanes.plan import Plan, Rule
 from ..appraise import appraise, price_idle_nodes
 from ..job import Job, Outcome
 from ..prices import in_play
-from . import shape
-from .master import RestrictedMaster, Solution
+from . import readout, shape
+from .master import RestrictedMaster
 
 
-def _plan(master: RestrictedMaster) -> tuple[Plan, Solution]:
+def _plan(master: RestrictedMaster) -> tuple[Plan, readout.Solution]:
     form, m = master.form, master.m
     # A small problem's passes are cheap, so a warm start can find its empty lanes again.
-    solution = master.solution(master.reference is not None or not shape.is_small(form))
+    solution = readout.solution(master, master.reference is not None or not shape.is_small(form))
     ends = np.empty(m + 2 * master.n)
     ends[: -master.n], ends[-master.n :] = -math.inf, math.inf
     reference = master.reference or (ends[:m], ends[m : -master.n])
@@ -33,11 +33,11 @@ def unfinished(job: Job, master: RestrictedMaster, status: Status) -> Outcome:
     (f, g), (plan, solution) = master.prices(), _plan(master)
     prices = in_play(form.rows, f[:, 0]), in_play(form.columns, g[:, 0])
     outcome = appraise(job, form, status, plan, *prices, solution.shortage)
-    return replace(outcome, basis=master.basis()) if outcome.plan is plan else outcome
+    return replace(outcome, basis=readout.basis(master)) if outcome.plan is plan else outcome
 
 
 def proved(job: Job, master: RestrictedMaster) -> Outcome:
-    form, (f, g), (plan, solution) = master.form, master.prices(final=True), _plan(master)
+    form, (f, g), (plan, solution) = master.form, readout.final_prices(master), _plan(master)
     if solution.any_idle:
         idle = solution.row_flow == 0, solution.column_flow == 0
         first = price_idle_nodes(form, job.runner(form.lanes), f[:, 0], g[:, 0], idle)
@@ -59,5 +59,5 @@ def proved(job: Job, master: RestrictedMaster) -> Outcome:
         excess=4 * master.simplex.goal * form.volume,
         turnover=solution.turnover,
         precise=(f, g),
-        basis=master.basis(),
+        basis=readout.basis(master),
     )

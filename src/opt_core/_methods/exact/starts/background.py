@@ -14,6 +14,7 @@ import numpy as np
 from ...._base.arrays import Floats
 from ...._lanes.lists import LaneList
 from ...._model.form import Form, Side
+from .. import readout
 from ..master import RestrictedMaster
 from . import shortlist
 from .staircase import corner_rule
@@ -72,7 +73,7 @@ class Background(Start):
         relaxed = RestrictedMaster(with_shortages(form, cost), job.watch)
         short.solve(relaxed, partial=False)
         relaxed.simplex.settle()
-        used, row_flow, column_flow = relaxed.solution(False)[:3]
+        used, row_flow, column_flow = readout.solution(relaxed, False)[:3]
         own = short.lanes.holding(
             *short.lanes.values, short.lanes.among(used.where(used.values[0] > 0))
         )

@@ -25,6 +25,7 @@ from ...._model.standardise import standard_form
 from ...job import Job
 from ...prices import in_play
 from ...uniforms import uniforms
+from .. import readout
 from ..master import ABSENT, RestrictedMaster
 from ..rounds import Omitted
 from .start import Start
@@ -48,10 +49,10 @@ class Subsampled(Start):
             coarse = self.solve(replace(job, form=sample, runner=local, warm_start=None))
         except (InfeasibleError, InputError):  # the sample lacks rows that some column depends on
             return None
-        g = np.ascontiguousarray(coarse.prices(final=True)[1][:, 0])
+        g = np.ascontiguousarray(readout.final_prices(coarse)[1][:, 0])
         live, depth = in_play(form.columns, g), _depth(coarse.form, g, job.threads)
         basis = np.full((m + n, 2), ABSENT)
-        basis[m:] = coarse.basis()[:n] if form.flipped else coarse.basis()[-n:]
+        basis[m:] = readout.basis(coarse)[:n] if form.flipped else readout.basis(coarse)[-n:]
         del sample, coarse
 
         output = job.passes(form)(
