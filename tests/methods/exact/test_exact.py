@@ -183,7 +183,7 @@ def test_problems_large_enough_to_be_screened(seed):
 @pytest.mark.parametrize("patience", [0, 600])
 def test_a_large_sparse_problem_is_screened_only_if_pivots_prove_dear(patience, monkeypatch):
     rng, offsets = np.random.default_rng(0), range(-3, 4)
-    cost = sp.diags_array([0.1 + rng.random(500 - abs(k)) for k in offsets], offsets=offsets)
+    cost = sp.dia_array(sp.diags([0.1 + rng.random(500 - abs(k)) for k in offsets], offsets))
     monkeypatch.setattr(shapes, "is_small", lambda _: False)
     monkeypatch.setattr(all_lanes, "PATIENCE", patience)
     monkeypatch.setattr(master, "WORK", 1000)

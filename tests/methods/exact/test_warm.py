@@ -170,8 +170,8 @@ def test_flow_that_must_cross_a_long_chain(kind, monkeypatch):
     """Each pass finds only the next few lanes. 500 rises would overflow the penalty."""
     n, rng, offsets = 1500 if kind == "dense" else 4000, np.random.default_rng(0), range(-2, 3)
     costs = [(k + 0.3) ** 2 + 0.1 * rng.random(n - abs(k)) for k in offsets]
-    plan = sp.diags_array([rng.integers(1, 99, n - abs(k)) * 1.0 for k in offsets], offsets=offsets)
-    cost, demand = sp.diags_array(costs, offsets=offsets), plan.sum(axis=0)
+    plan = sp.dia_array(sp.diags([rng.integers(1, 99, n - abs(k)) * 1.0 for k in offsets], offsets))
+    cost, demand = sp.dia_array(sp.diags(costs, offsets)), plan.sum(axis=0)
     if kind == "dense":
         cost = np.where(plan.toarray(), cost.toarray(), np.inf)
     problem = oc.Problem(cost, demand, production_max=plan.sum(axis=1))
