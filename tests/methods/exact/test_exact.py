@@ -188,7 +188,7 @@ def test_a_large_sparse_problem_is_screened_only_if_pivots_prove_dear(patience, 
     monkeypatch.setattr(all_lanes, "PATIENCE", patience)
     monkeypatch.setattr(master, "WORK", 1000)
     result = oc.solve(oc.Problem(cost, np.ones(500), production_min=1, production_max=1))
-    rows, columns = min_weight_full_bipartite_matching(cost.tocsr())
+    rows, columns = min_weight_full_bipartite_matching(sp.csr_matrix(cost.toarray()))
     assert result.cost == pytest.approx(cost.tocsr()[rows, columns].sum(), rel=1e-12)
     assert any(step.epsilon for step in result.history) == (patience == 0)
 
