@@ -42,9 +42,10 @@ class Job:
     warm_start: WarmStart | None
     any_plan: bool = False  # whether the exact method may stop at its first feasible plan
 
-    def passes(self, form: Form) -> Runner:
-        """A runner that stops at the time limit."""
-        return replace(self.runner(form.lanes), poll=self.watch.check_clock)
+    def passes(self, form: Form, *, turned: bool = False) -> Runner:
+        """A runner that stops at the time limit. A `turned` one reads the columns as its rows."""
+        lanes = form.lanes.T if turned else form.lanes
+        return replace(self.runner(lanes), poll=self.watch.check_clock)
 
     def warm_prices(self, form: Form) -> tuple[Floats, Floats] | None:
         start = self.warm_start

@@ -8,7 +8,6 @@ turns. Nothing here affects the answer, only the work left for the simplex.
 from __future__ import annotations
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 
@@ -30,7 +29,7 @@ PROGRESS = 0.6
 def balanced_band(job: Job, form: Form) -> Band | None:
     """Balance the two sides in turn. None if they are slow to settle, or run off."""
     sides = form.rows, form.columns
-    runners = job.passes(form), replace(job.runner(form.lanes.T), poll=job.watch.check_clock)
+    runners = job.passes(form), job.passes(form, turned=True)
     prices, curves = list(first_prices(form)), [side.curves(finite=True) for side in sides]
     nodes = sum(form.lanes.shape)
     turned: list[float] = []

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -54,21 +53,20 @@ def cheapest(job: Job, form: Form) -> Shortlist:
         return _list(job, form, True, -rows.unit, KEEP, math.inf)
     run = job.passes(form)
     f = run(pricing.ceilings, np.zeros(m), g=g).rows[0] if form.flipped else form.totals.cheapest
-    least = run(pricing.ceilings, in_play(rows, np.where(f < math.inf, f, -math.inf)), g=g).minima[
-        0
-    ]
+    f = in_play(rows, np.where(f < math.inf, f, -math.inf))
+    least = run(pricing.ceilings, f, g=g).minima[0]
     return _list(job, form, False, np.where(least < math.inf, least, g), KEEP, math.inf)
 
 
 def _list(job: Job, form: Form, turned: bool, g: Floats, keep: int, bar: float) -> Shortlist:
     own, other = (form.columns, form.rows) if turned else (form.rows, form.columns)
-    run = replace(job.runner(form.lanes.T if turned else form.lanes), poll=job.watch.check_clock)
+    run, live = job.passes(form, turned=turned), in_play(other, g)
     (m, n), before = run.lanes.shape, own.mass.cumsum() - own.mass
     output = run(
         shortlist.cheapest,
         own.mass,
         before / own.total.mass,  # tied lanes are then those of the northwest corner rule
-        g=in_play(other, g),
+        g=live,
         keep=keep if turned else keep * math.ceil(n / m),
         bar=bar,
         depth=math.inf,
@@ -79,7 +77,7 @@ def _list(job: Job, form: Form, turned: bool, g: Floats, keep: int, bar: float) 
     f = np.where(least < bars, least, -own.unit)
     if turned:
         return Shortlist(lanes.transposed(n), np.concatenate([g, f]), reach, None)
-    return Shortlist(lanes, np.concatenate([f, g]), reach, Omitted(bars, in_play(other, g)))
+    return Shortlist(lanes, np.concatenate([f, g]), reach, Omitted(bars, live))
 
 
 class Shortlisted(Start):
