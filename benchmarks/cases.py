@@ -98,12 +98,14 @@ def heavy_tailed(seed: int, n: int) -> Arguments:
 
 
 def dotmark(seed: int, size: int) -> Arguments:
-    """Image 1003 to image 1005 for seed 0; other seeds take other pairs."""
-    family, first, second = [
+    """Image 1003 to image 1005 for seed 0; other seeds take other pairs, where there are any."""
+    pairs = [
         ("ClassicImages", 1003, 1005),
         ("MicroscopyImages", 1003, 1005),
         ("ClassicImages", 1001, 1008),
-    ][seed % 3]
+    ]
+    at_hand = [p for p in pairs if (DATA / "dotmark" / p[0] / f"data{size}_{p[1]}.csv").exists()]
+    family, first, second = at_hand[seed % len(at_hand)]
     masses = []
     for number in (first, second):
         image = np.loadtxt(DATA / "dotmark" / family / f"data{size}_{number}.csv", delimiter=",")

@@ -45,10 +45,13 @@ def peak_megabytes() -> float:
 
 
 def ours(arguments: dict[str, Any], **options: Any) -> Solve:
-    """Building the `Problem` counts towards our time."""
+    """Building the `Problem` counts towards our time, and so does what a `PointCost` remembers."""
 
     def solve() -> Callable[[], float]:
-        result = oc.solve(oc.Problem(**arguments), **options)
+        cost = arguments["cost"]
+        if isinstance(cost, oc.PointCost):
+            cost = oc.PointCost(cost.x, cost.y, cost.metric, cost.scale)
+        result = oc.solve(oc.Problem(**arguments | {"cost": cost}), **options)
         if result.status not in ("optimal", "converged"):
             raise RuntimeError(f"the solve ended with {result.status}")
         return lambda: result.cost

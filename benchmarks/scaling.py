@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +13,8 @@ from unittest import mock
 
 import cases
 import numpy as np
-from measure import duration, measure, ours
+import point_cases
+from measure import Timing, duration, measure, ours
 from peers import Solve
 from report import Report, times
 
@@ -20,9 +22,11 @@ import opt_core as oc
 from opt_core import _gas
 from opt_core._lanes.runner import Runner
 
+POT_LIMIT = 120  # seconds
 
-def prepare(builder: str, sizes: tuple[Any, ...], options: dict[str, Any]) -> Solve:
-    return ours(getattr(cases, builder)(0, *sizes), **options)
+
+def prepare(builder: Callable[..., Any], sizes: tuple[Any, ...], options: dict[str, Any]) -> Solve:
+    return ours(builder(0, *sizes), **options)
 
 
 def alternately(*tasks: Callable[[], object], seconds: float) -> list[float]:
@@ -41,7 +45,7 @@ def sweeps_of(problem: oc.Problem, options: dict[str, Any]) -> list[Callable[[in
     sweeps, call = [], Runner.__call__
 
     def record(run: Runner, kernel: Any, *by_row: Any, **shared: Any) -> Any:
-        if kernel is _gas.sweep and run.lanes is problem._form.tall.lanes:
+        if kernel is _gas.sweep and run.lanes.size == problem._form.lanes.size:
             sweeps.append(lambda k: call(replace(run, threads=k), kernel, *by_row, **shared))
         return call(run, kernel, *by_row, **shared)
 
@@ -97,30 +101,77 @@ def _gain(one: float, two: float) -> str:
 
 def large(report: Report) -> None:
     gas, cut = {"method": "gas2", "epsilon": 1e-3}, 8 if report.quick else 1
-    report.table("matrix-free case", "lanes", "method", "time, peak memory")
-    n, side, wide, huge = 16_000 // cut, 160 // cut, 10**6 // cut**2, 47_000 // cut
-    image = 32 if report.quick else 128
-    for title, lanes, builder, sizes, options in [
-        (f"paper 1D, N = {n:,}", n**2, "paper_1d", (n, 1.5), gas),
-        (f"paper 2D, {side}×{side}", side**4, "paper_2d", (side,), gas),
-        (f"paper 2D, {side}×{side}", side**4, "paper_2d", (side,), {}),
-        (f"DOTmark {image}²", image**4, "dotmark", (image,), {}),
-        (f"plane, 1,000 × {wide:,}", 1000 * wide, "plane", (1000, wide), {}),
-        (f"plane, {huge:,} × {huge:,}", huge**2, "plane", (huge, huge), {}),
+    report.table("`PointCost`", "method", "time, peak memory")
+    n, most, side, image = 25_000 // cut, 30_000 // cut, 160 // cut, 256 // cut
+    for title, builder, sizes, options in [
+        (f"uniform in a square, {most:,}²", point_cases.uniform, (most,), {}),
+        (f"the same, with production ranges, {most:,}²", cases.plane, (most, most), {}),
+        (f"normal to stretched normal, {most:,}²", point_cases.stretched, (most,), {}),
+        (f"DOTmark {image}²", cases.dotmark, (image,), {}),
+        (f"`euclidean`, {n:,}²", point_cases.uniform, (n, 2, "euclidean"), {}),
+        (f"`cityblock`, {n:,}²", point_cases.uniform, (n, 2, "cityblock"), {}),
+        (f"`haversine`, over the globe, {n:,}²", point_cases.globe, (n,), {}),
+        (f"uniform in a cube, {n:,}²", point_cases.uniform, (n, 3), {}),
+        (f"normal to a ring, {n:,}²", point_cases.ring, (n,), {}),
+        (f"twenty clusters, {n:,}²", cases.clustered, (n,), {}),
+        (f"each point 25 times, {n:,}²", point_cases.repeated, (n,), {}),
+        (f"plane, 1,000 × {40 * n:,}", cases.plane, (1000, 40 * n), {}),
+        (f"paper 1D, N = {100 * side:,}", cases.paper_1d, (100 * side, 1.5), {}),
+        (f"paper 1D, N = {100 * side:,}", cases.paper_1d, (100 * side, 1.5), gas),
+        (f"paper 2D, {side}×{side}", cases.paper_2d, (side,), {}),
+        (f"paper 2D, {side}×{side}", cases.paper_2d, (side,), gas),
     ]:
-        if builder != "dotmark" or cases.DATA.is_dir():
+        if builder is not cases.dotmark or cases.DATA.is_dir():
             timing = measure(prepare, builder, sizes, options)
-            report.row(title, f"{lanes:,}", f"`{options.get('method', 'exact')}`", timing)
+            report.row(title, f"`{options.get('method', 'exact')}`", timing)
+
+    report.table("normal to uniform on a line", "opt-core", "`ot.emd2_1d`", "ratio")
+    for count in (5000, 20_000, 200_000)[: 1 if report.quick else None]:
+        arguments = point_cases.line(0, count)
+        own, theirs = alternately(ours(arguments), pot_on_points(arguments, "line"), seconds=2)
+        report.row(f"{count:,}²", duration(own), duration(theirs), times(own / theirs))
+
+
+def pot_on_points(arguments: dict[str, Any], how: str) -> Solve:
+    """Computing the matrix counts towards the dense solver's time."""
+    import ot
+
+    x, y = np.array(arguments["cost"].x), np.array(arguments["cost"].y)
+    a, b = arguments["production_max"], arguments["demand"]
+    solve = {
+        "dense": lambda: ot.emd2(a, b, ot.dist(x, y), numItermax=2**40),
+        "lazy": lambda: ot.lp.emd2_lazy(x, y, a, b, numItermax=2**40, return_matrix=False),
+        "line": lambda: ot.emd2_1d(x[:, 0], y[:, 0], a, b),
+    }[how]
+    return lambda: partial(float, solve())
+
+
+def prepare_pot(count: int, how: str) -> Solve:
+    return pot_on_points(point_cases.uniform(0, count), how)
 
 
 def growth(report: Report) -> None:
-    counts = np.array([2000, 4500, 9000, 20_000]) // (10 if report.quick else 1)
-    report.table("`exact`, matrix-free", *(f"N = {n:,}" for n in counts), "time grows as")
-    for title, builder, sizes in [
-        ("paper 1D, N × N", "paper_1d", lambda n: (n, 1.5)),
-        ("plane, N × N", "plane", lambda n: (n, n)),
-        ("plane, 200 × 25 N", "plane", lambda n: (200, 25 * n)),
-    ]:
-        timings = [measure(prepare, builder, sizes(int(n)), {}) for n in counts]
-        power = np.polyfit(np.log(counts), np.log([timing.seconds for timing in timings]), 1)[0]
-        report.row(title, *timings, f"N^{power:.1f}")
+    counts = [1000, 3000, 10_000, 30_000, 100_000, 300_000, 1_000_000][
+        : 2 if report.quick else None
+    ]
+    lines: dict[str, list[Timing]] = {"opt-core": [], "POT, dense": [], "POT, lazy": []}
+    report.table("uniform in a square", *lines)
+    for count in counts:
+        own = measure(prepare, point_cases.uniform, (count,), {})
+        row = [own]
+        for how, earlier in zip(("dense", "lazy"), list(lines.values())[1:], strict=True):
+            # Thrice the points take POT over ten times as long.
+            goes_on = not earlier or (earlier[-1].seconds or math.inf) < POT_LIMIT / 10
+            row.append(measure(prepare_pot, count, how, limit=POT_LIMIT) if goes_on else Timing())
+            if row[-1].cost is not None and not math.isclose(row[-1].cost, own.cost, rel_tol=1e-6):
+                raise RuntimeError(f"the optima differ: {row[-1].cost} and {own.cost}")
+        report.row(f"{count:,}²", *row)
+        for line, timing in zip(lines.values(), row, strict=True):
+            line.append(timing)
+    with report.chart("points", (6.4, 4)) as figure:
+        axes = figure.subplots()
+        for name, line in lines.items():
+            axes.loglog(counts, [timing.seconds or math.nan for timing in line], "o-", label=name)
+        axes.set(xlabel="points on each side", ylabel="seconds to the exact optimum")
+        axes.grid(alpha=0.3)
+        axes.legend()

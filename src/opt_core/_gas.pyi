@@ -1,7 +1,10 @@
 from ._base.arrays import Floats
+from ._lanes.boxes.sifting import Mesh
 from ._lanes.lists import Output
 from ._lanes.reader import Lanes
 from ._methods.ascent import Draw, Model
+
+LEEWAY_OF_SIEVE: float
 
 def sweep(
     lanes: Lanes,
@@ -17,8 +20,10 @@ def sweep(
     model: Model,
     precision: float,
     stride: float,
-    depth: Floats | None,
-    draw: Draw | None,
+    depth: Floats | None = None,
+    draw: Draw | None = None,
+    window: float = 0,
+    mesh: Mesh | None = None,
 ) -> Output: ...
 def demand_at(curves: Floats, prices: Floats, model: Model) -> Floats: ...
 def column_moves(

@@ -16,7 +16,8 @@ from libc.string cimport memset
 
 from ._base.buffers cimport doubles
 from ._base.cpu cimport Law, Sampling, Priced, kernels
-from ._lanes.reader cimport Lanes, Row, column_of, whole_lines
+from ._lanes.boxes.sieve cimport Sieve, Window, sieve_for, window_at
+from ._lanes.reader cimport Lanes, Row, along, column_of, pour_row, whole_lines
 from ._lanes.passes cimport Pass, Worker
 
 import numpy as np
@@ -33,6 +34,9 @@ cdef enum:
 cdef double ABSORB = 30
 # A row's near lanes stand for all while its price is within this of where they were picked.
 cdef double LEEWAY = 4
+# Likewise the lanes that a sieve leaves, which are cheaper to pick again.
+cdef double SIFTED_LEEWAY = 1.5
+LEEWAY_OF_SIEVE = SIFTED_LEEWAY
 # Gathering one lane costs as much as sweeping this many in place.
 cdef Py_ssize_t GATHER = 5
 
@@ -131,6 +135,7 @@ cdef struct Sweep:
     const Column* columns
     const double* across[4]  # the same numbers as four vectors
     const double* depth  # NULL if every lane counts
+    double window  # of reduced costs about 0, outside which a sieve skips lanes
     # drawing lanes
     const double* uniform
     const double* zeros
@@ -140,7 +145,9 @@ cdef struct Sweep:
 
 cdef struct Fit:
     # One row while it is solved. `top` and `bottom` are from the `weigh` kernel.
+    Py_ssize_t index
     Row row
+    double full  # the flow on its lanes that a sieve has skipped
     Priced priced
     Law law
     Sampling sampling
@@ -158,7 +165,11 @@ cdef void take_lanes(
     cdef double** space = worker.space
     cdef const Column* column
     cdef Py_ssize_t k
-    if row.columns != NULL:
+    if row.spans != NULL:
+        across = <const double**>space
+        for k in range(4 if job.draws else 2):
+            along(row, job.across[k], space[k])
+    elif row.columns != NULL:
         across = <const double**>space
         for k in range(row.n):
             column = job.columns + row.columns[k]
@@ -169,7 +180,20 @@ cdef void take_lanes(
     fit.sampling.column_rate, fit.sampling.column_uniform = across[2], across[3]
 
 
-cdef bint balance_row(const Sweep* job, const double* curve, Fit* fit, double most) noexcept nogil:
+cdef void sift_lanes(
+    Sieve sieve, const Sweep* job, Fit* fit, double price, Worker* worker
+) noexcept nogil:
+    cdef Row row
+    cdef Window window = window_at(price, -job.window, job.window)
+    window.most = fit.law.row_mass if job.clip else job.model.unlimited / 2
+    sieve.read(fit.index, window, worker, &row)
+    take_lanes(job, fit, &row, price, worker)
+    fit.full = fit.law.copies * sieve.fill(fit.index, worker, False).flow
+
+
+cdef bint balance_row(
+    Sieve sieve, const Sweep* job, const double* curve, Fit* fit, double most, Worker* worker
+) noexcept nogil:
     """Solve a row's equation. False if its price would have to rise by more than `most`."""
     cdef Search search = new_search(2)
     cdef Priced* row = &fit.priced
@@ -178,18 +202,22 @@ cdef bint balance_row(const Sweep* job, const double* curve, Fit* fit, double mo
     cdef int _
     fit.move = 0
     kernels().weigh(row, &fit.law, fit.top, fit.bottom, out)
+    if fit.full > 0 and out[1] > 0:  # over many full lanes, the flow is nearly linear in the price
+        search.radius = max(2.0, min(fit.full / out[1], 1e6))
     for _ in range(NEWTON_STEPS):
         fit.slope = out[1]
         step = advance(
             &search, wanted(curve, row.f + epsilon * fit.move, &job.model),
-            Amount(out[0], out[1]), curve[0], job.model.floor, job.model.dust,
+            Amount(out[0] + fit.full, out[1]), curve[0], job.model.floor, job.model.dust,
         )
         if step == 0:
             break
         search.move = max(-job.stride, min(search.move, most))
         fit.move = search.move - absorbed
-        if fabs(fit.move) > ABSORB:
+        if fabs(fit.move) > (ABSORB if sieve is None else SIFTED_LEEWAY):
             row.f, absorbed, fit.move = start + epsilon * search.move, search.move, 0
+            if sieve is not None:
+                sift_lanes(sieve, job, fit, row.f, worker)
             kernels().weigh(row, &fit.law, fit.top, fit.bottom, out)
         elif step * step <= job.precision:
             break  # Newton's error is the square of its step: no need to look again
@@ -209,7 +237,7 @@ cdef bint balance_near(
     cdef int32_t* near = <int32_t*>worker.space[8]
     cdef double* cost = worker.space[9]
     cdef double* capacity = worker.space[10]
-    cdef Row row = Row(0, near, cost, NULL, capacity)
+    cdef Row row = Row(0, near, NULL, 0, cost, NULL, capacity)
     cdef double lowest, leeway = LEEWAY * job.model.epsilon
     cdef Py_ssize_t k
     cdef int attempt
@@ -225,7 +253,7 @@ cdef bint balance_near(
         for k in range(row.n):
             cost[k], capacity[k] = whole.cost[near[k]], whole.capacity[near[k]]
         take_lanes(job, fit, &row, priced.f, worker)
-        if balance_row(job, curve, fit, LEEWAY):
+        if balance_row(None, job, curve, fit, LEEWAY, worker):
             return True
         priced.f += 2 * leeway
     return False
@@ -261,7 +289,7 @@ cdef void spread_row(
     cdef double* slope = column_slope
     cdef Sampling* sampling = NULL
     cdef double out[2]
-    cdef Py_ssize_t k, count
+    cdef Py_ssize_t count
     if work.values and fit.slope > 1e-280:
         sampling = &fit.sampling
         sampling.rate, sampling.uniform = job.draws / fit.slope, 1e6 * (1 + job.uniform[i])
@@ -274,19 +302,18 @@ cdef void spread_row(
         row.n, fit.top, fit.bottom, scale, flow, slope, sampling, row.capacity + row.n, out
     )
     if row.columns != NULL:
-        for k in range(row.n):
-            column_flow[row.columns[k]] += flow[k]
-            column_slope[row.columns[k]] += slope[k]
-            flow[k] = slope[k] = 0
+        pour_row(row, flow, column_flow)
+        pour_row(row, slope, column_slope)
     report_drawn(work, block, i, fit, scale, count)
 
     cdef Amount want = wanted(job.curves + CURVE * i, price, &job.model)
-    work.row_output(0)[i], work.row_output(1)[i], work.row_output(2)[i] = price, out[0], out[1]
+    work.row_output(0)[i], work.row_output(1)[i] = price, out[0] + fit.full
+    work.row_output(2)[i] = out[1]
     work.row_output(3)[i], work.row_output(4)[i] = want.value, want.slope
 
 
 cdef void sweep_block(
-    Pass work, const Sweep* job, Py_ssize_t block, Worker* worker
+    Pass work, Sieve sieve, const Sweep* job, Py_ssize_t block, Worker* worker
 ) noexcept nogil:
     cdef Py_ssize_t i, failures = 0
     cdef Row row
@@ -302,8 +329,15 @@ cdef void sweep_block(
         if job.f[i] == -INFINITY or job.copies[i] == 0:
             work.row_output(0)[i] = job.f[i]
             continue
-        work.lanes.read(i, &worker.reader, &row)
         fit.law.row_mass, fit.law.copies, curve = job.mass[i], job.copies[i], job.curves + CURVE * i
+        fit.index, fit.full = i, 0
+        if sieve is not None:
+            sift_lanes(sieve, job, &fit, job.f[i], worker)
+            balance_row(sieve, job, curve, &fit, job.stride, worker)
+            sieve.take(i, worker, job.copies[i])
+            spread_row(work, job, block, i, &fit, worker)
+            continue
+        work.lanes.read(i, &worker.reader, &row)
         narrowed = False
         # Where rows keep having too many near lanes, only a few are tried.
         if job.depth != NULL and row.columns == NULL and (failures < 4 or failures % 8 == 0):
@@ -311,13 +345,15 @@ cdef void sweep_block(
         failures = 0 if narrowed else failures + 1
         if not narrowed:
             take_lanes(job, &fit, &row, job.f[i], worker)
-            balance_row(job, curve, &fit, job.stride)
+            balance_row(None, job, curve, &fit, job.stride, worker)
         spread_row(work, job, block, i, &fit, worker)
+    if sieve is not None:
+        sieve.pour(worker, work.column_output(block, 0))
 
 
 def sweep(
     Lanes lanes, int threads, curves, f, mass, copies, uniform, *, g, column_mass, model,
-    double precision, double stride, depth, draw,
+    double precision, double stride, depth=None, draw=None, double window=0, mesh=None,
 ):
     """Balance every row against the prices g, and sum what the columns then receive.
 
@@ -325,15 +361,17 @@ def sweep(
     unchecked. Rows: price, flow, its slope, wanted flow, its slope. Column sums: flow, its slope.
     With `draw`, lists a weighted sample of lanes with the first `draw.values` of: weighted
     slope, weight, cost, capacity, weighted flow. With `depth`, a long row may leave out the lanes
-    whose reduced cost is above it.
+    whose reduced cost is above it. With a `mesh`, those beyond the `window` may count as empty or
+    full; so may those within LEEWAY_OF_SIEVE epsilons of its edge.
     """
     cdef Pass work = Pass(lanes, threads, rows=5, sums=2, values=draw.values if draw else 0)
+    cdef Sieve sieve = sieve_for(work, mesh)
     cdef Sweep job
     cdef Py_ssize_t block, k, m = lanes.rows, n = lanes.columns
     shared = aligned_zeros((6, whole_lines(n)))[:, :n]
     shared[0], shared[1] = g, column_mass
     job.model, job.clip = model_of(model), model.clip
-    job.precision, job.stride = precision, stride
+    job.precision, job.stride, job.window, job.draws = precision, stride, window, 0
     job.curves, job.f = doubles(curves, CURVE * m), doubles(f, m)
     job.mass, job.copies, job.uniform = doubles(mass, m), doubles(copies, m), doubles(uniform, m)
     job.zeros, job.depth = doubles(shared[4], n), NULL
@@ -342,7 +380,7 @@ def sweep(
         job.depth = doubles(shared[5], n)
     if draw:
         shared[2], shared[3] = draw.column_rate, draw.column_uniform
-        job.draws, job.allowance = draw.per_row, draw.per_block
+        job.draws, job.allowance = draw.per_row, draw.allowance
     for k in range(4):
         job.across[k] = doubles(shared[k], n)
     columns = aligned_zeros((n, 4))
@@ -350,7 +388,7 @@ def sweep(
     job.columns = <Column*>doubles(columns, 4 * n)
     threads = work.threads
     for block in prange(lanes.blocks, nogil=True, num_threads=threads, schedule="dynamic"):
-        sweep_block(work, &job, block, work.workers + threadid())
+        sweep_block(work, sieve, &job, block, work.workers + threadid())
     return work.finish()
 
 

@@ -18,7 +18,7 @@ from ._base.machine import thread_count
 from ._base.status import FINISHED, Status
 from ._lanes.laneset import LaneSet
 from ._lanes.runner import Runner
-from ._methods import empty
+from ._methods import empty, in_order
 from ._methods.exact import search
 from ._methods.job import Job, Outcome
 from ._methods.watch import Watch, never
@@ -157,7 +157,12 @@ def run(
     )
     finished = False
     try:
-        outcome = empty.solve(job, method) if 0 in problem.shape else run_method(job)
+        if 0 in problem.shape:
+            outcome = empty.solve(job, method)
+        elif method.startswith("ibp"):  # its passes read every lane
+            outcome = run_method(job)
+        else:
+            outcome = in_order.solve(run_method, job)
         finished = outcome.status in FINISHED
     finally:
         watch.close(finished)

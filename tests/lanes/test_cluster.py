@@ -264,3 +264,20 @@ def test_bad_clients(client, monkeypatch):
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(oc.InputError, match="no Dask scheduler answers"):
             oc.solve(problem, client=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
+
+
+@pytest.mark.parametrize("method", ["exact", "gas2"])
+@pytest.mark.parametrize("limited", [False, True])
+def test_workers_skip_boxes_too(client, monkeypatch, method, limited):
+    problem = oc.datasets.paper_2d(48) if limited else oc.Problem(**plane(2500, 2500))
+    meshes, run = [], cluster_module.Cluster.run
+
+    def spy(self, lanes, call, poll):
+        meshes.append(call.shared.get("mesh"))
+        return run(self, lanes, call, poll)
+
+    monkeypatch.setattr(cluster_module.Cluster, "run", spy)
+    here, there = (oc.solve(problem, method, client=c) for c in (None, client))
+    assert meshes[-1] is not None
+    assert (here.cost, here.iterations) == (there.cost, there.iterations)
+    np.testing.assert_array_equal(here.target_prices, there.target_prices)

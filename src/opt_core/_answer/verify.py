@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +14,28 @@ from .._base.errors import InputError
 from .._base.inputs import check_type
 from .._base.labels import keys_of, order_of
 from .._base.vectors import add_precisely
-from .._lanes.laneset import LaneSet
+from .._lanes.boxes.ordering import Ordering
+from .._lanes.laneset import LaneSet, entries
 from .._model.align import SIDES
 from .._model.form import TOLERANCE, Form, Side
 from .._model.problem import Problem
 from .result import Result
+from .suspects import Suspects
 
 LANES_AT_ONCE = 2**17
+UNREAD = 1e-12  # of the cost: it lets boxes of tied lanes be left out
+
+
+class Block(NamedTuple):
+    """Some lanes, and the flow of their rows that is on no lane at all."""
+
+    rows: Ints
+    columns: Ints
+    cost: Floats
+    low: Floats
+    high: Floats
+    flow: Floats
+    stray: float
 
 
 @dataclass(frozen=True)
@@ -52,6 +68,8 @@ def verify(problem: Problem, result: Result) -> Verification:
 
     Both must hold within 1e-9, relative; for float32 masses, feasibility within 1e-6.
     If the problem has the names of the result's own in another order, they are matched by name.
+    Among many points in few dimensions, it proves most lanes right by the box, with bounds that
+    owe nothing to the solver's.
 
     Examples
     --------
@@ -75,9 +93,13 @@ def verify(problem: Problem, result: Result) -> Verification:
     sources, targets = form.sources, form.targets
     sent, received = np.zeros(m), np.zeros(n)
     cost = turnover = violation = slackness = 0.0
+    blocks = _blocks(form.lanes, result)
+    if form.totals.ordering is not None and not form.lanes.has_low:
+        # The lanes left out carry nothing, and could together save no more than this.
+        slackness = UNREAD * abs(result.cost)
+        blocks = _suspect_blocks(form, form.totals.ordering, result, slackness / (form.volume or 1))
 
-    for lanes, i, j, flow, stray in _blocks(form.lanes, result):
-        unit, low, high = lanes.values("cost"), lanes.values("low"), lanes.values("high")
+    for i, j, unit, low, high, flow, stray in blocks:
         closed = np.isinf(unit)
         violation += stray + flow[closed].sum()
         unit[closed] = low[closed] = high[closed] = flow[closed] = 0
@@ -129,8 +151,7 @@ def _order(side: str, problem: Problem, solved: Problem) -> Ints | None:
     return order_of("the problem", names, "the result", wanted)
 
 
-def _blocks(lanes: LaneSet, result: Result) -> Iterator[tuple[LaneSet, Ints, Ints, Floats, float]]:
-    """Blocks of lanes with their ends and flows, and the flow that is on none of them."""
+def _blocks(lanes: LaneSet, result: Result) -> Iterator[Block]:
     m, n = lanes.shape
     edges = np.searchsorted(lanes.starts[:-1], np.arange(0, lanes.size + 1, LANES_AT_ONCE))
     edges = np.unique(np.append(edges, m)).tolist()
@@ -141,7 +162,38 @@ def _blocks(lanes: LaneSet, result: Result) -> Iterator[tuple[LaneSet, Ints, Int
         places, known = block.find(used.rows.astype(np.int64) * n + used.columns)
         flow = np.zeros(block.size)
         flow[places[known]] = used.values[0][known]
-        yield block, i + rows.start, j, flow, float(used.values[0][~known].sum())
+        cost, low, high = block.values("cost"), block.values("low"), block.values("high")
+        yield Block(i + rows.start, j, cost, low, high, flow, float(used.values[0][~known].sum()))
+
+
+def _suspect_blocks(form: Form, own: Ordering, result: Result, margin: float) -> Iterator[Block]:
+    """Those that carry flow, and those whose reduced cost is not proved to exceed -`margin`."""
+    (m, n), lanes, plan = form.lanes.shape, result.problem._form.lanes, result._plan
+    order, columns = np.arange(m), np.arange(n)
+    if plan.follows_prices(lanes) and (ordering := result.problem._form.totals.ordering):
+        order, columns, lanes = ordering.rows, ordering.columns, ordering.lanes
+        plan = plan.reordered(order, columns)
+    # A big-M in all prices cancels, but for the digits that it has pushed out of them.
+    shift, unit = np.median(result.target_prices), form.sources.unit
+    f, g = result.source_prices + shift - unit, result.target_prices - shift
+    bars = f - margin + 1e-15 * (np.abs(result.source_prices) + np.abs(unit) + abs(shift))
+    suspects = Suspects(form.lanes.points, own.columns, g)
+    start, count = 0, 1
+    while start < m:
+        rows = slice(start, min(start + count, m))
+        found = suspects.below(order[rows], bars, 4 * LANES_AT_ONCE if count > 1 else math.inf)
+        if found is None:
+            count //= 2
+            continue
+        used = plan[rows].above(lanes[rows], 0.0)
+        carrying = order[rows][used.rows] * n + columns[used.columns]
+        keys = np.sort(np.append(carrying, found[0] * n + found[1]))
+        keys = keys[np.diff(keys, prepend=-1) > 0]
+        (i, j), flow = np.divmod(keys, n), np.zeros(len(keys))
+        flow[keys.searchsorted(carrying)] = used.values[0]
+        cost, low, high = (entries(field, i, j) for field in form.lanes.fields)
+        yield Block(i, j, cost, low, high, flow, 0.0)
+        start, count = rows.stop, max(1, min(2 * count, 2 * count * LANES_AT_ONCE // (len(i) + 1)))
 
 
 def _reduced_costs(form: Form, result: Result, cost: Floats, i: Ints, j: Ints) -> Floats:

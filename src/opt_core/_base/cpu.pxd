@@ -2,10 +2,12 @@ from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int32_t, int64_t
 
 
-# Documented in _simd/simd.h.
+# Documented in simd/simd.h.
 cdef extern from "simd.h" nogil:
     enum:
         FEW_DIMENSIONS "OC_FEW_DIMENSIONS"
+        FAN "OC_FAN"
+        SQEUCLIDEAN "OC_SQEUCLIDEAN"
         PANEL_COLUMNS "OC_PANEL_COLUMNS"
         PATCH_ROWS "OC_PATCH_ROWS"
         LINES "OC_LINES"
@@ -13,6 +15,7 @@ cdef extern from "simd.h" nogil:
         BLOCK_SPACE "OC_BLOCK_SPACE"
 
     const double NEAR_SHARE "OC_NEAR"
+    double box_rounding "OC_BOX_ROUNDING" (ptrdiff_t dim)
 
     ctypedef struct PointSets "oc_points":
         int metric
@@ -56,9 +59,7 @@ cdef extern from "simd.h" nogil:
 
     ctypedef struct Kernels "oc_kernels":
         const char* name
-        void (*distances)(
-            ptrdiff_t, int, ptrdiff_t, const double*, const double*, double, double*
-        ) noexcept nogil
+        void (*distances)(const PointSets*, ptrdiff_t, ptrdiff_t, ptrdiff_t, double*) noexcept nogil
         void (*distance_block)(
             const PointSets*, ptrdiff_t, const int64_t*, ptrdiff_t, ptrdiff_t, double*, ptrdiff_t,
             double*
@@ -69,6 +70,10 @@ cdef extern from "simd.h" nogil:
         double (*squared_gap)(ptrdiff_t, const double*, const double*) noexcept nogil
         double (*extent)(ptrdiff_t, const double*) noexcept nogil
         int (*direction)(ptrdiff_t, const double*, double*) noexcept nogil
+        void (*bound_boxes)(
+            const PointSets*, ptrdiff_t, const double*, const double*, double*, double*
+        ) noexcept nogil
+        double (*dot)(ptrdiff_t, const double*, const double*) noexcept nogil
         void (*times)(ptrdiff_t, double, const double*, double*) noexcept nogil
         int (*survey)(ptrdiff_t, const double*, const double*, double*, double*) noexcept nogil
         void (*weigh)(const Priced*, const Law*, double*, double*, double*) noexcept nogil

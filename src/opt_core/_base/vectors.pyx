@@ -25,6 +25,19 @@ def add_precisely(prices, *terms):
     return result
 
 
+def in_three_parts(prices):
+    result = np.zeros((len(prices), 3))
+    result[:, 0] = prices
+    return result
+
+
+def inverse(order):
+    """The place of each number in a permutation."""
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
+    return places
+
+
 def merge_rows(first, second):
     """The columns and first values of two lists of lanes together, sorted within each row."""
     cdef Py_ssize_t i, k = 0, a = 0, b = 0, rows = len(first.indptr) - 1

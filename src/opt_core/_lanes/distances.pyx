@@ -60,9 +60,7 @@ cdef void fill_tile(
     cdef Py_ssize_t i, n = sets.n
     if sets.dim <= FEW_DIMENSIONS:
         for i in range(top, top + rows):
-            kernels().distances(
-                n, sets.metric, sets.dim, sets.x + i * sets.dim, sets.y, sets.scale, matrix + i * n
-            )
+            kernels().distances(sets, i, 0, n, matrix + i * n)
         return
     for i in range(rows):
         chosen[i] = top + i

@@ -1,4 +1,5 @@
 from .._base.arrays import Floats
+from .boxes.sifting import Mesh
 from .lists import Output
 from .plan import Plan
 from .reader import Lanes
@@ -12,7 +13,16 @@ def account(
     *,
     g: Floats,
     column_mass: Floats,
+    depth: float,
+    mesh: Mesh | None,
 ) -> Output: ...
 def export(
-    lanes: Lanes, threads: int, plan: Plan, matrix: Floats | None, *, threshold: float = 0
+    lanes: Lanes,
+    threads: int,
+    plan: Plan,
+    matrix: Floats | None,
+    *,
+    threshold: float = 0,
+    depth: float = 0,
+    mesh: Mesh | None = None,
 ) -> Output: ...

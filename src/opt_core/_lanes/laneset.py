@@ -41,6 +41,15 @@ Field: TypeAlias = "float | Floats | Factors | Points"
 FieldName: TypeAlias = Literal["cost", "low", "high"]
 
 
+def factors_of(bound: Field, shape: tuple[int, int]) -> Factors:
+    """A bound that is one number or a product, as a product."""
+    if isinstance(bound, float):
+        return Factors(np.full(shape[0], bound), np.ones(shape[1]))
+    if not isinstance(bound, Factors):
+        raise TypeError("this bound is stored")
+    return bound
+
+
 def fetch(array: Any) -> Any:
     """A dask array's numbers."""
     from . import supervisor  # late, as it is slow to import
@@ -74,6 +83,8 @@ class LaneSet:
     high: Field = math.inf
     indptr: Ints | None = None
     indices: Columns | None = None
+    read: float = 1.0  # the share of the lanes that a pass is expected to read
+    _thinner: dict[float, LaneSet] = field(default_factory=dict, init=False, repr=False)
     _parts: dict[int, list[Piece]] = field(default_factory=dict, init=False, repr=False)
     _whole: Lanes | None = field(default=None, init=False, repr=False)
     size: int = field(init=False)
@@ -82,11 +93,11 @@ class LaneSet:
 
     def __post_init__(self) -> None:
         self.size = self.shape[0] * self.shape[1] if self.indptr is None else int(self.indptr[-1])
-        self.one_block = self.size < 2 * SMALLEST_BLOCK
+        self.one_block = self.size * self.read < 2 * SMALLEST_BLOCK
         self.lazy = is_lazy(self.cost) or is_lazy(self.low) or is_lazy(self.high)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return LaneSet, (self.shape, *self.fields, self.indptr, self.indices)
+        return LaneSet, (self.shape, *self.fields, self.indptr, self.indices, self.read)
 
     @property
     def fields(self) -> tuple[Field, Field, Field]:
@@ -101,6 +112,27 @@ class LaneSet:
     def stores_costs(self) -> bool:
         """False for points even if their matrix is kept, which must not steer a solve."""
         return not isinstance(self.cost, Points)
+
+    @property
+    def by_rule(self) -> bool:
+        """Whether the costs are distances, and each bound is one number or a product."""
+        bounds = self.low, self.high
+        return not self.stores_costs and all(isinstance(b, float | Factors) for b in bounds)
+
+    @property
+    def boxed(self) -> bool:
+        return isinstance(self.cost, Points) and self.cost.boxed
+
+    @property
+    def points(self) -> Points:
+        if not isinstance(self.cost, Points):
+            raise TypeError("these costs are stored")
+        return self.cost
+
+    def reading(self, count: float) -> LaneSet:
+        """The same lanes, in blocks for a pass that reads about `count` of each row's."""
+        share = min(1.0, 4.0 ** math.ceil(math.log(count / self.shape[1], 4)))
+        return self._thinner.setdefault(share, LaneSet(self.shape, *self.fields, read=share))
 
     @property
     def has_low(self) -> bool:
@@ -119,12 +151,29 @@ class LaneSet:
             indptr = self.indptr[rows.start : rows.stop + 1] - part.start
             indices = self.indices[part]
         cost, low, high = (f if isinstance(f, float) else f[part] for f in self.fields)
-        return LaneSet((rows.stop - rows.start, self.shape[1]), cost, low, high, indptr, indices)
+        shape = rows.stop - rows.start, self.shape[1]
+        return LaneSet(shape, cost, low, high, indptr, indices, self.read)
 
     def picked(self, rows: Ints) -> LaneSet:
         """Some rows of lanes that are not listed. Those of a matrix are copied."""
         cost, low, high = (f if isinstance(f, float) else f[rows] for f in self.fields)
         return LaneSet((len(rows), self.shape[1]), cost, low, high)
+
+    def merged(self, rows: Ints, columns: Ints, x: Floats, y: Floats) -> LaneSet:
+        """For boxed lanes: with one node, at x or y, for each run that starts at one of the `rows`
+        or the `columns`. A lane's bounds are the sums of those that it stands for."""
+
+        def summed(bound: Field) -> Field:
+            if isinstance(bound, float) and bound in (0, math.inf):
+                return bound
+            own = factors_of(bound, self.shape)
+            with np.errstate(over="ignore"):
+                return Factors(
+                    np.add.reduceat(own.down, rows), np.add.reduceat(own.across, columns)
+                )
+
+        points = self.points.between(np.ascontiguousarray(x), y)
+        return LaneSet(points.shape, points, summed(self.low), summed(self.high))
 
     @cached_property
     def T(self) -> LaneSet:
@@ -150,7 +199,7 @@ class LaneSet:
         m, n = self.shape
         blocks = 1
         while 2 * blocks <= m:
-            half = self.size // (2 * blocks)
+            half = self.size * self.read // (2 * blocks)
             floor = max(SMALLEST_BLOCK, 4 * n) if blocks < 16 else max(2**19, 256 * n)
             if half < min(floor, 2**23):
                 break
@@ -164,7 +213,7 @@ class LaneSet:
     def parts(self, threads: int) -> list[Piece]:
         if threads not in self._parts:
             # A copy, so that this set and its pieces form no cycle that would keep a matrix alive.
-            copy = LaneSet(self.shape, *self.fields, self.indptr, self.indices)
+            copy = LaneSet(self.shape, *self.fields, self.indptr, self.indices, self.read)
             whole = Piece(slice(0, self.shape[0]), copy, self.bounds)
             self._parts[threads] = whole.parts(threads)
         return self._parts[threads]
@@ -267,7 +316,7 @@ class Piece:
     def parts(self, threads: int) -> list[Piece]:
         """Pieces that `threads` finish in a fraction of a second."""
         effort = self.lanes.cost.effort if isinstance(self.lanes.cost, Points) else 1
-        wanted = math.ceil(self.lanes.size * effort / (threads * PART))
+        wanted = math.ceil(self.lanes.size * self.lanes.read * effort / (threads * PART))
         return self.split(min(wanted, (len(self.bounds) - 1) // threads))
 
     @cached_property

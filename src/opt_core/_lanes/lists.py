@@ -26,7 +26,7 @@ class LaneList:
         return cls(np.zeros(count + 1, np.int64), np.empty(0, np.int32), (np.empty(0),))
 
     @classmethod
-    def of(cls, rows: Columns, columns: Columns, m: int, n: int, *values: Floats) -> LaneList:
+    def of(cls, rows: Columns, columns: Columns, m: int, n: int, *values: NDArray[Any]) -> LaneList:
         """Distinct lanes of m rows and n columns, given in any order."""
         indptr, order = by_row(rows, columns, m, n)
         return cls(indptr, columns[order], tuple(value[order] for value in values))
@@ -88,6 +88,11 @@ class LaneList:
         rows, columns = np.append(self.rows, other.rows), np.append(self.columns, other.columns)
         values = map(np.append, self.values, other.values)
         return LaneList.of(rows, columns, len(self.indptr) - 1, count, *values)
+
+    def renamed(self, rows: Ints, columns: Ints) -> LaneList:
+        """Row k becomes row `rows[k]`, and likewise the columns."""
+        ends = rows.astype(np.int32)[self.rows], columns.astype(np.int32)[self.columns]
+        return LaneList.of(*ends, len(rows), len(columns), *self.values)
 
     def transposed(self, count: int) -> LaneList:
         return LaneList.of(self.columns, self.rows, count, len(self.indptr) - 1, *self.values)

@@ -9,12 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._base.arrays import Floats, Ints
 from .._base.machine import require_memory, thread_count
+from .._base.vectors import inverse
 from . import flows
-from .laneset import LaneSet
+from .boxes.ordering import ordering_of
+from .boxes.sifting import sifted
+from .laneset import LaneSet, factors_of
 from .lists import LaneList
 from .runner import Runner
+
+VANISHING = 400  # epsilons of reduced cost, from which the kernels give a flow of 0
 
 
 class Rule(IntEnum):
@@ -54,6 +59,19 @@ class Plan:
             listed=listed,
         )
 
+    def reordered(self, rows: Ints, columns: Ints) -> Plan:
+        """Row k becomes what row `rows[k]` was, and likewise the columns."""
+        if (listed := self.listed) is not None:
+            listed = listed.renamed(inverse(rows), inverse(columns))
+        return replace(
+            self,
+            f=self.f[rows],
+            g=self.g[columns],
+            row_mass=self.row_mass[rows],
+            column_mass=self.column_mass[columns],
+            listed=listed,
+        )
+
     def dense(self, lanes: LaneSet, advice: str) -> Floats:
         m, n = lanes.shape
         require_memory(8.0 * m * n, f"A dense plan of {m:,} x {n:,}", advice)
@@ -72,17 +90,46 @@ class Plan:
         all_listed = self.rule == Rule.VERTEX and highest == -math.inf
         if all_listed and listed and not lanes.has_low:
             return listed.where(listed.values[0] > threshold)
+        sparse = self.follows_prices(lanes)
+        if sparse and (ordering := ordering_of(lanes)) is not None:
+            found = self.reordered(ordering.rows, ordering.columns).above(ordering.lanes, threshold)
+            return found.renamed(ordering.rows, ordering.columns)
         parts: list[LaneList] = []
-        threads = thread_count()
-        for piece in lanes.parts(threads):
+        threads, depth = thread_count(), 0.0
+        run, mesh = Runner(lanes, threads), None
+        if sparse and lanes.boxed:
+            depth = self.depth(lanes, threshold)
+            run, mesh = sifted(run, (self.f, self.g), depth=depth)
+        for piece in run.lanes.parts(threads):
             rows = piece.rows
-            output = flows.export(piece.compiled(), threads, self[rows], None, threshold=threshold)
+            output = flows.export(
+                piece.compiled(),
+                threads,
+                self[rows],
+                None,
+                threshold=threshold,
+                depth=depth,
+                mesh=mesh,
+            )
             parts.append(output.lanes)
             # Judge by the rows so far, to fail before memory is full.
             expected = sum(p.size for p in parts) * lanes.shape[0] / max(1, rows.stop)
             advice = "Raise the threshold, or use plan_rows."
             require_memory(24 * expected, f"A sparse plan of about {expected:,.0f} lanes", advice)
         return LaneList.stack(parts)
+
+    def follows_prices(self, lanes: LaneSet) -> bool:
+        """Whether a lane carries nothing if its reduced cost is high."""
+        return self.rule in (Rule.VERTEX, Rule.LOGISTIC) and not lanes.has_low
+
+    def depth(self, lanes: LaneSet, threshold: float) -> float:
+        """A reduced cost beyond which no lane carries more than `threshold`."""
+        if self.rule == Rule.VERTEX:
+            return 0.0
+        limits = factors_of(lanes.high, lanes.shape)
+        size = min(float(limits.down.max()) * float(limits.across.max()), self.unlimited)
+        logs = math.log(size + 1e-300) - math.log(threshold) if threshold else math.inf
+        return self.epsilon * (min(max(logs, 0.0), VANISHING) + 1)
 
     def on(self, lanes: LaneSet) -> Plan:
         """The same plan, if it was stored with a number for every lane of a matrix, of which

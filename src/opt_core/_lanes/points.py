@@ -6,14 +6,16 @@ How they are summed depends on the points alone, and keeping the matrix changes 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Columns, Floats, Ints
-from .._base.machine import has_memory
+from .._base.machine import has_memory, thread_count
 from . import distances
+from .boxes.tree import Boxes
 
 KINDS = ("sqeuclidean", "euclidean", "cityblock", "arc")  # in the order of simd.h
 TALL = 4  # with over so many columns for each row, the methods exchange the two sides
@@ -47,7 +49,7 @@ class Centred:
     across: Floats
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Points:
     """Distances from the rows of `down` to the columns of `across`. That is in C order for few
     dimensions, and in Fortran order for more."""
@@ -59,6 +61,9 @@ class Points:
     centred: Centred | None = None
     worth_keeping: bool = False  # true of the whole matrix, and so of any rows of it
     kept: Floats | None = None
+    boxed: bool = False  # whether both sides are in k-d order
+    # These points in that order, and the order of each side; empty if boxes would not pay.
+    sorting: tuple[Points, Ints, Ints] | tuple[()] | None = field(default=None, init=False)
 
     @classmethod
     def of(cls, x: Floats, y: Floats, kind: str, scale: float, threads: int) -> Points:
@@ -68,6 +73,24 @@ class Points:
         worth = size <= budget and (dim > NEVER_KEPT or kind in ("euclidean", "arc"))
         return cls(x, _as_columns(y), KINDS.index(kind), scale, centred, worth)
 
+    def between(self, x: Floats, y: Floats) -> Points:
+        """The same distances between other points, which are in k-d order."""
+        return Points(x, _as_columns(y), self.metric, self.scale, boxed=True)
+
+    def negated(self) -> Points:
+        return self._with_same_columns(scale=-self.scale, kept=None)
+
+    def _with_same_columns(self, **changes: Any) -> Points:
+        result = replace(self, **changes)
+        if "boxes" in vars(self):
+            result.boxes = self.boxes
+        return result
+
+    @cached_property
+    def boxes(self) -> Boxes:
+        """Those of the columns."""
+        return Boxes.of(self, thread_count())
+
     def __reduce__(self) -> tuple[Any, ...]:
         rule = self.down, self.across, self.metric, self.scale, self.centred
         return Points, (*rule, self.worth_keeping)
@@ -75,7 +98,7 @@ class Points:
     def __getitem__(self, rows: slice | Ints) -> Points:
         centred = self.centred and replace(self.centred, down=self.centred.down[rows])
         kept = None if self.kept is None else self.kept[rows]
-        return replace(self, down=self.down[rows], centred=centred, kept=kept)
+        return self._with_same_columns(down=self.down[rows], centred=centred, kept=kept)
 
     @property
     def T(self) -> Points:

@@ -1,4 +1,5 @@
 from .._base.arrays import Floats
+from .boxes.sifting import Mesh
 from .lists import LaneList, Output
 from .reader import Lanes
 
@@ -17,6 +18,8 @@ def price(
     goal: float,
     keep: int,
     limited: bool,
+    mesh: Mesh | None = None,
+    offset: float = 0,
 ) -> Output: ...
 def undecided(
     lanes: Lanes,

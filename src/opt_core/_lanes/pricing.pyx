@@ -7,6 +7,7 @@ from libc.string cimport memcpy
 
 from .._base.buffers cimport doubles, int32s, int64s
 from .._base.cpu cimport Priced, kernels
+from .boxes.sieve cimport Fill, Sieve, Window, both, sieve_for, window_at
 from .reader cimport Lanes, Row, along, borrow, column_of, give_back, place_of
 from .passes cimport Pass, Worker
 from .._base.precise cimport Price, reduced_cost
@@ -35,7 +36,7 @@ cdef struct Pricing:
     const double* uniform
     const int64_t* starts
     const int32_t* listed
-    double goal
+    double goal, offset
     Py_ssize_t keep
     bint limited
 
@@ -121,21 +122,35 @@ cdef Py_ssize_t check_limited(
     return suspects
 
 
+cdef Window window_of(const Pricing* job, Py_ssize_t i) noexcept nogil:
+    """A lane may be skipped if both sets of prices leave it empty, or both fill it."""
+    cdef Window window = window_at(job.f[i].a - job.offset + job.f[i].b, job.goal, -job.goal)
+    if job.limited:
+        window = both(window, window_at(job.f0[i], 0, 0))
+        window.most, window.listed = job.mass[i], job.listed + job.starts[i]
+        window.listed_end = job.listed + job.starts[i + 1]
+    return window
+
+
 cdef void price_block(
-    Pass work, const Pricing* job, Py_ssize_t block, Worker* worker
+    Pass work, Sieve sieve, const Pricing* job, Py_ssize_t block, Worker* worker
 ) noexcept nogil:
     cdef Py_ssize_t i, suspects
     cdef Row row
     cdef Priced priced
+    cdef Fill fill
     cdef double out[2]
     cdef double* g = worker.space[0]
-    if work.lanes.indptr == NULL:
+    if work.lanes.indptr == NULL and sieve is None:
         memcpy(g, job.g_rounded, work.lanes.columns * sizeof(double))
         memcpy(worker.space[1], job.g0, work.lanes.columns * sizeof(double))
     for i in range(work.lanes.bounds[block], work.lanes.bounds[block + 1]):
         if job.mass[i] == 0:
             continue
-        work.lanes.read(i, &worker.reader, &row)
+        if sieve is None:
+            work.lanes.read(i, &worker.reader, &row)
+        else:
+            sieve.read(i, window_of(job, i), worker, &row)
         along(&row, job.g_rounded, g)
         if job.limited:
             suspects = check_limited(work, job, block, i, &row, g, worker)
@@ -147,30 +162,40 @@ cdef void price_block(
             )
         if suspects and job.keep:
             report_worst(work, job, block, i, &row, suspects, worker)
+        if job.limited and sieve is not None:
+            sieve.take(i, worker, 1)
+            fill = sieve.fill(i, worker, True)
+            work.row_output(0)[i] += fill.flow
+            work.row_output(1)[i] += fill.cost
+    if job.limited and sieve is not None:
+        sieve.pour(worker, work.column_output(block, 0))
 
 
 def price(
     Lanes lanes, int threads, f, f0, mass, uniform, listed, *, g, g0, column_mass, double goal,
-    Py_ssize_t keep, bint limited,
+    Py_ssize_t keep, bint limited, mesh=None, double offset=0,
 ):
     """Find the unlisted lanes that the prices (f, g), in three parts each, would move.
 
     An unlisted lane is full if `limited`, its reduced cost at (f0, g0) is negative and its capacity
     is within the row's mass; otherwise it is empty. Lists up to `keep` lanes a row that are on
     the wrong side by more than `goal`, with cost, capacity and whether they are full. Rows: flow
-    and cost of the full lanes. Column sums: their flow.
+    and cost of the full lanes. Column sums, if `limited`: their flow. A `mesh` holds the
+    prices g + `offset`, and if `limited` then g0.
     """
-    cdef Pass work = Pass(lanes, threads, rows=2, sums=1, values=3)
+    cdef Pass work = Pass(lanes, threads, rows=2, sums=limited, values=3)
+    cdef Sieve sieve = sieve_for(work, mesh)
     cdef Py_ssize_t block, m = lanes.rows, n = lanes.columns
     rounded = np.where(column_mass > 0, g[:, 0], -INFINITY)
     cdef Pricing job = Pricing(
         <Price*>doubles(f, 3 * m), <Price*>doubles(g, 3 * n), doubles(rounded, n),
         doubles(f0, m), doubles(g0, n), doubles(mass, m), doubles(uniform, m),
-        int64s(listed.indptr, m + 1), int32s(listed.columns, listed.size), goal, keep, limited,
+        int64s(listed.indptr, m + 1), int32s(listed.columns, listed.size), goal, offset, keep,
+        limited,
     )
     threads = work.threads
     for block in prange(lanes.blocks, nogil=True, num_threads=threads, schedule="dynamic"):
-        price_block(work, &job, block, work.workers + threadid())
+        price_block(work, sieve, &job, block, work.workers + threadid())
     return work.finish()
 
 

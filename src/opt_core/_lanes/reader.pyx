@@ -5,17 +5,11 @@ from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
 from .._base.buffers cimport doubles, int32s, int64s
-from .._base.cpu cimport BLOCK_SPACE, FEW_DIMENSIONS, PATCH_ROWS, PointSets, kernels
+from .._base.cpu cimport BLOCK_SPACE, FEW_DIMENSIONS, PATCH_ROWS, kernels
 from .distances cimport describe_points
 
 import numpy as np
 
-
-cdef enum:
-    SCALAR, MATRIX, STRIDED, LISTED, OUTER, POINTS, BATCHED
-
-cdef enum:
-    COST, LOW, HIGH
 
 # A transposed matrix is gathered this many rows at a time, so that whole cache lines are used.
 cdef enum:
@@ -114,7 +108,6 @@ cdef const double* computed_row(
     Lanes lanes, int which, Py_ssize_t i, Py_ssize_t n, Reader* reader
 ) noexcept nogil:
     cdef const Field* field = &lanes.fields[which]
-    cdef const PointSets* points = &field.points
     cdef double* space = reader.space[which]
     cdef Py_ssize_t first = i - i % TILE
     if field.kind == STRIDED:
@@ -127,9 +120,7 @@ cdef const double* computed_row(
     if field.kind == OUTER:
         kernels().times(n, field.data[i], field.across, space)
     else:
-        kernels().distances(
-            n, points.metric, points.dim, points.x + i * points.dim, points.y, points.scale, space
-        )
+        kernels().distances(&field.points, i, 0, n, space)
     return space
 
 
@@ -144,11 +135,39 @@ cdef inline const double* field_row(
     if field.kind != SCALAR:
         return computed_row(lanes, which, i, n, reader)
     cdef Py_ssize_t k
-    if reader.first[which] < 0:
-        for k in range(lanes.widest):
-            reader.space[which][k] = field.scalar
-        reader.first[which] = 0
+    for k in range(max(0, reader.first[which]), n):
+        reader.space[which][k] = field.scalar
+    reader.first[which] = max(reader.first[which], n)
     return reader.space[which]
+
+
+cdef const double* field_spans(
+    Lanes lanes, int which, Py_ssize_t i, const Row* row, Reader* reader
+) noexcept nogil:
+    cdef const Field* field = &lanes.fields[which]
+    cdef double* out = reader.space[which]
+    cdef Py_ssize_t k, start, count
+    if field.kind == SCALAR:
+        return field_row(lanes, which, i, row.n, reader)
+    for k in range(row.span_count):
+        start, count = row.spans[k].start, row.spans[k].stop - row.spans[k].start
+        if field.kind == OUTER:
+            kernels().times(count, field.data[i], field.across + start, out)
+        else:
+            kernels().distances(&field.points, i, start, count, out)
+        out += count
+    return reader.space[which]
+
+
+cdef void deduct(Lanes lanes, const double* low, Reader* reader, Row* row) noexcept nogil:
+    """Take the minimums off the row's capacities."""
+    cdef Py_ssize_t k
+    # A rule for minimums skips closed lanes. A stored one there is the survey's to reject.
+    cdef bint rule = lanes.fields[<int>LOW].kind in (SCALAR, OUTER)
+    for k in range(row.n):
+        reader.low[k] = 0 if rule and row.cost[k] == INFINITY else low[k]
+        reader.capacity[k] = row.capacity[k] - reader.low[k]
+    row.low, row.capacity = reader.low, reader.capacity
 
 
 cdef class Lanes:
@@ -192,23 +211,23 @@ cdef class Lanes:
         reader.batch_size = reader.batch_place = 0
 
     cdef void read(self, Py_ssize_t i, Reader* reader, Row* row) noexcept nogil:
-        cdef Py_ssize_t k, n = self.columns
-        cdef const double* low
-        cdef bint rule
-        row.columns = NULL
+        cdef Py_ssize_t n = self.columns
+        row.columns, row.spans = NULL, NULL
         if self.indptr != NULL:
             n, row.columns = self.indptr[i + 1] - self.indptr[i], self.indices + self.indptr[i]
         row.n, row.low = n, NULL
         row.cost = field_row(self, COST, i, n, reader)
         row.capacity = field_row(self, HIGH, i, n, reader)
         if self.has_low:
-            low = field_row(self, LOW, i, n, reader)
-            # A rule for minimums skips closed lanes. A stored one there is the survey's to reject.
-            rule = self.fields[<int>LOW].kind in (SCALAR, OUTER)
-            for k in range(n):
-                reader.low[k] = 0 if rule and row.cost[k] == INFINITY else low[k]
-                reader.capacity[k] = row.capacity[k] - reader.low[k]
-            row.low, row.capacity = reader.low, reader.capacity
+            deduct(self, field_row(self, LOW, i, n, reader), reader, row)
+
+    cdef void read_spans(self, Py_ssize_t i, Reader* reader, Row* row) noexcept nogil:
+        """Fill a row whose spans and length are set. All three fields must be rules."""
+        row.low = NULL
+        row.cost = field_spans(self, COST, i, row, reader)
+        row.capacity = field_spans(self, HIGH, i, row, reader)
+        if self.has_low:
+            deduct(self, field_spans(self, LOW, i, row, reader), reader, row)
 
     def copy_field(self, int which, out):
         """Write the cost (0), minimum (1) or maximum (2) of every lane to `out`, end to end."""

@@ -1,4 +1,5 @@
 from .._base.arrays import Floats
+from .boxes.sifting import Mesh
 from .lists import Output
 from .reader import Lanes
 
@@ -12,4 +13,6 @@ def cheapest(
     keep: int,
     bar: float,
     depth: float,
+    listing: bool = True,
+    mesh: Mesh | None = None,
 ) -> Output: ...

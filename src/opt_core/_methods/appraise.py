@@ -9,13 +9,14 @@ import numpy as np
 
 from .._base.arrays import Floats, Mask
 from .._base.status import Status
-from .._lanes import flows, pricing
+from .._lanes import flows
+from .._lanes.boxes.sifting import Sifting, least_keys, sifted
 from .._lanes.lists import LaneList
 from .._lanes.plan import Plan, Rule
 from .._lanes.runner import Runner
 from .._model.form import Form
 from .job import Job, Outcome
-from .prices import first_prices
+from .prices import first_prices, in_play
 from .watch import Stopped
 
 
@@ -36,9 +37,7 @@ def price_idle_nodes(
         if side is form.targets:
             at_cost = np.where(other.high > 0, -other.unit, -math.inf)
             against[1 - which] = np.where(idle[1 - which], at_cost, prices[1 - which])
-        against[which] = np.zeros_like(prices[which])
-        output = run(pricing.ceilings, against[0], g=against[1])
-        ceiling = output.minima[0] if which else output.rows[0]
+        ceiling = least_keys(run, against[1 - which], idle[which], turned=bool(which))
         if side is form.sources:
             # The targets' prices allow this much, but a big-M among them rounds it away.
             ceiling = np.maximum(ceiling, np.where(side.high > 0, -side.unit, -math.inf))
@@ -59,16 +58,23 @@ def appraise(
     f: Floats,
     g: Floats,
     most_short: Floats | None = None,
+    depth: float = math.inf,
 ) -> Outcome:
     """Add up any plan, and bound the optimum from any prices.
 
     What a target lacks beyond `most_short` counts as a violation, and is not billed as shortage.
+    A smooth plan's lanes may count as empty or full beyond a reduced cost of `depth`.
     """
     run = replace(job.runner(form.lanes), poll=job.watch.check_overtime)
     rows, columns = form.rows, form.columns
     try:
         f, g = price_idle_nodes(form, run, f, g, (np.isinf(f), np.isinf(g)))
-        output = run(flows.account, plan, f, rows.mass, g=g, column_mass=columns.mass)
+        depth, most = (0.0, plan.column_mass) if plan.rule == Rule.VERTEX else (depth, math.inf)
+        prices = (in_play(rows, f), in_play(columns, g)), (plan.f, plan.g)
+        sifting = sifted(run, *prices, depth=depth, most=most) if depth < math.inf else Sifting(run)
+        output = sifting(
+            flows.account, plan, f, rows.mass, g=g, column_mass=columns.mass, depth=depth
+        )
     except Stopped:
         return bare(job, Status.TIME_LIMIT)
     (row_flow, cost, least, gain), column_flow = output.rows, output.sums[0]

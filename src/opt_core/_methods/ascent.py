@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from .. import _gas
-from .._base.arrays import Floats
+from .._base.arrays import Floats, Mask
+from .._lanes.boxes.sifting import Sifting, sifted
 from .._lanes.lists import LaneList
 from .._lanes.runner import Runner
 from .coupling import Coupling
@@ -30,6 +31,7 @@ STUCK = 0.1  # a column whose gap changes by less than this share sees no slope
 FAR_OFF = 0.3  # imbalance over slope, beyond which Newton's model is poor
 OVERSHOT, UNDERSHOT = 0.6, 0.1  # slopes at the end of a step, as shares of that at its start
 SHORTEST, BACKTRACKS = 0.2, 12  # the deepest cut of a step, and how often it is cut
+ROUGH_COLUMNS = 256  # which give a row's price to about a hundredth of its flow
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -60,7 +62,7 @@ class Draw:
     per_row: float
     column_rate: Floats
     column_uniform: Floats
-    per_block: float
+    allowance: float  # of lanes in all, or in a block once the blocks are known
 
 
 @dataclass(frozen=True)
@@ -138,17 +140,28 @@ class Ascent:
         self.f, self.g = prices
         self.traffic = self.column_slope = traffic
         self.copies = np.ones(len(self.f))  # how many rows each row stands for
+        self.solved = self.copies > 0  # by the last sweep
         self.coupled = False  # whether sweeps draw the sample for a Newton step
         self.draws = FIRST_DRAWS  # lanes for each node in that sample
         self.values = 1  # and numbers for each of its lanes
         self.radius = FIRST_RADIUS  # of a Newton step
         self.reach, self.column_gap = np.ones(len(self.g)), np.zeros(len(self.g))
         self.depth: Floats | None = None  # for each column, if far lanes may be left out
+        # For boxed lanes: how many times its flow a column's lanes could carry, at most, and the
+        # share of that flow by which the lanes that a sweep skips may be misjudged.
+        self.crowding, self.neglect = math.inf, 0.0
         self.box: tuple[Floats, Floats] | None = None  # limits on g
         self.precision = COARSEST
         self.draws_made = 0
         self.earlier: tuple[float, Floats, Floats] | None = None
         self.planned: tuple[State, tuple[Floats, Floats]] | None = None
+
+    def sample_rows(self, rows: Nodes, copies: Floats | None) -> None:
+        """From now on each of the `rows` stands for so many; or, with None, for itself."""
+        self.rows, self.copies = rows, np.ones(len(self.f)) if copies is None else copies
+        if copies is not None:
+            self.rows = replace(rows, curves=rows.curves.copy())
+            self.rows.curves[:, [0, 1, 3]] *= copies[:, None]
 
     def draw(self, values: int, per_node: float) -> Draw:
         """A fresh sample with about `per_node` lanes for each row, and for each column as far
@@ -157,9 +170,7 @@ class Ascent:
         if self.control.bold:
             slope = np.maximum(slope, self.traffic * (LEAST_SLOPE * self.responsive()))
         rate = np.divide(per_node, slope, out=np.zeros_like(slope), where=slope > 1e-280)
-        lanes = self.run.lanes
-        allowance = 4 * min(per_node, MOST_DRAWS) * sum(lanes.shape) / (len(lanes.bounds) - 1)
-        allowance += SPARE_DRAWS
+        allowance = 4 * min(per_node, MOST_DRAWS) * sum(self.run.lanes.shape)
         self.draws_made += 1
         uniform = 1 + (self.columns.uniform + self.draws_made * GOLDEN) % 1
         return Draw(values, per_node, rate, uniform, allowance)
@@ -168,6 +179,37 @@ class Ascent:
         """The share of the flow that responds to price; the rest is on lanes that are full."""
         return float(self.column_slope.sum() / (self.traffic.sum() or 1.0))
 
+    def sifting(self) -> tuple[Sifting, float]:
+        """The next sweep's runner, and the reduced cost beyond which it may skip a lane."""
+        if not (self.neglect and self.run.lanes.boxed and self.crowding < math.inf):
+            return Sifting(self.run), math.inf
+        model, f = self.model, np.where(self.copies > 0, self.f, -math.inf)
+        window = model.epsilon * (math.log(self.crowding / self.neglect) + _gas.LEEWAY_OF_SIEVE)
+        most = self.columns.mass if model.clip else math.inf
+        return sifted(self.run, (f, self.g), depth=window, most=most), window
+
+    def rough_prices(self, wanted: Mask) -> Floats:
+        """Those of some rows, if a few boxed columns each stand for their neighbours. A row that
+        starts far from its price would sift the boxes again at each step."""
+        lanes, rows, (m, n) = self.run.lanes, self.rows, self.run.lanes.shape
+        starts = np.arange(0, n, 1 + n // ROUGH_COLUMNS)
+        picked = (starts + np.append(starts[1:], n)) // 2
+        few = lanes.merged(np.arange(m), starts, lanes.points.down, lanes.points.across.T[picked])
+        output = Runner(few, self.run.threads, self.run.poll)(
+            _gas.sweep,
+            rows.curves,
+            self.f,
+            rows.mass,
+            self.copies * wanted,
+            rows.uniform,
+            g=self.g[picked],
+            column_mass=np.add.reduceat(self.columns.mass, starts),
+            model=self.model,
+            precision=1.0,
+            stride=self.control.stride,
+        )
+        return np.asarray(output.rows[0])
+
     def sweep(self, draw: Draw | None = None) -> State:
         """Solve every row for the columns' prices as they stand."""
         if draw is None and self.coupled:
@@ -175,7 +217,13 @@ class Ascent:
         if self.box is not None:
             self.g = np.clip(self.g, *self.box)
         rows, columns, model, stride = self.rows, self.columns, self.model, self.control.stride
-        output = self.run(
+        if self.run.lanes.boxed and (stale := (self.copies > 0) & ~self.solved).any():
+            self.f = np.where(stale, self.rough_prices(stale), self.f)
+        sifting, window = self.sifting()
+        if draw is not None:
+            blocks = len(sifting.run.lanes.bounds) - 1
+            draw = replace(draw, allowance=draw.allowance / blocks + SPARE_DRAWS)
+        output = sifting(
             _gas.sweep,
             rows.curves,
             self.f,
@@ -189,14 +237,18 @@ class Ascent:
             stride=stride,
             depth=None if self.depth is None else self.depth * model.epsilon,
             draw=draw,
+            window=window,
         )
         self.f, row_flow, row_slope, row_want, row_stiffness = output.rows
-        flow, slope = output.sums
+        (flow, slope), self.solved = output.sums, self.copies > 0
         if self.depth is not None:
             # This stands for the lanes left out, and keeps a move within the depth.
             tail = columns.mass * np.exp(-self.depth)
             flow, slope = flow + tail, slope + tail
         want, stiffness = _gas.demand_at(columns.curves, self.g, model)
+        if sifting.mesh is not None:  # likewise, for a column that has lost all its lanes
+            tail = np.where(flow > 0, 0, self.neglect * want)
+            flow, slope = flow + tail, slope + tail
         self.column_slope, self.traffic = slope, np.maximum(flow, want)
         # A column whose lanes are all full or empty sees no slope, and may have far to go.
         gap, before = want - flow, self.column_gap
@@ -227,7 +279,8 @@ class Ascent:
         if self.earlier is not None and self.earlier[0] > old > epsilon:
             share = (epsilon - old) / (old - self.earlier[0])
             self.f, self.g = _beyond(self.earlier[1], f, share), _beyond(self.earlier[2], g, share)
-        self.earlier = (old, f, g) if epsilon < old else None
+        # Rows outside the sample have no price worth going by.
+        self.earlier = (old, np.where(self.solved, f, math.nan), g) if epsilon < old else None
         self.model, self.precision = replace(self.model, epsilon=epsilon), COARSEST
         # Where most lanes are full, the band of those that respond narrows with epsilon.
         narrowing = (epsilon / old) ** max(0.0, 1 - 1.5 * self.responsive())
@@ -330,5 +383,7 @@ class Ascent:
 
 
 def _beyond(before: Floats, now: Floats, share: float) -> Floats:
-    change: Floats = np.subtract(now, before, out=np.zeros_like(now), where=np.isfinite(now))
+    change: Floats = np.subtract(
+        now, before, out=np.zeros_like(now), where=np.isfinite(now + before)
+    )
     return now + share * change

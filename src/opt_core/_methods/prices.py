@@ -31,11 +31,16 @@ def in_play(side: Side, prices: Floats) -> Floats:
     return np.where(side.mass > 0, prices, -math.inf)
 
 
-def traffic(form: Form) -> Floats:
-    """A guess at each column's flow."""
-    columns = form.columns
-    spare = np.maximum(columns.mass - columns.soft_min, 0)
-    lacking = max(form.rows.soft_min.sum() - columns.soft_min.sum(), LEAST_TRAFFIC * form.volume)
-    return np.minimum(columns.soft_min, columns.mass) + spare * min(
-        1.0, lacking / (spare.sum() or 1)
-    )
+def traffic(form: Form, *, of_rows: bool = False) -> Floats:
+    """A guess at each column's flow, or each row's."""
+    side, other = (form.rows, form.columns) if of_rows else (form.columns, form.rows)
+    spare = np.maximum(side.mass - side.soft_min, 0)
+    lacking = max(other.soft_min.sum() - side.soft_min.sum(), LEAST_TRAFFIC * form.volume)
+    return np.minimum(side.soft_min, side.mass) + spare * min(1.0, lacking / (spare.sum() or 1))
+
+
+def crowding(form: Form, sizes: Floats) -> float:
+    """The most, over the columns, by which the summed `sizes` of its lanes exceed its traffic."""
+    flows = traffic(form)
+    with np.errstate(over="ignore"):
+        return float((sizes[flows > 0] / flows[flows > 0]).max(initial=1))

@@ -65,10 +65,13 @@ class Watch:
             raise Stopped(Status.ITERATION_LIMIT)
         self.check_clock()
 
-    def record(self, residual: float, epsilon: float | None, goal: float) -> None:
-        """Note where the solve stands. The bar shows the residual's digits towards `goal`."""
+    def record(
+        self, residual: float, epsilon: float | None, goal: float, *, timed: bool = False
+    ) -> None:
+        """Note where the solve stands. The bar shows the residual's digits towards `goal`. A step
+        with an epsilon, or one that is `timed`, takes about as long as to measure a plan."""
         now = time.monotonic()
-        if epsilon is not None and self.history:
+        if (timed or epsilon is not None) and self.history:
             self.longest_pass = max(self.longest_pass, now - self.last_step)
         self.last_step = now
         self.history.append(Step(self.iterations, residual, epsilon))

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.arrays import Mask
 from .._base.errors import InfeasibleError
-from .._lanes import survey
+from .._lanes.boxes.totals import capacity_between, fits
 from .._lanes.runner import Runner
 from .form import Form, Side, total_of
 
@@ -34,11 +34,11 @@ def shortfall(form: Form, run: Runner, at_targets: bool, group: Mask) -> tuple[f
     """By how much a group of targets (or sources) needs more than the other side can move for
     it, and which nodes of that side have a lane to it."""
     side, other = (form.targets, form.sources) if at_targets else (form.sources, form.targets)
-    inside, everyone = np.where(group, math.inf, 0), np.full(other.axis.count, math.inf)
-    as_rows = side is form.rows
-    rows, columns = (inside, everyone) if as_rows else (everyone, inside)
-    output = run(survey.reach, rows, np.full(len(rows), math.inf), column_limit=columns)
-    reach = output.sums[0] if as_rows else output.rows[0]
+    everyone = np.ones(other.axis.count, bool)
+    if side is form.rows:
+        reach = capacity_between(run, group, everyone)[1]
+    else:
+        reach = capacity_between(run, everyone, group)[0]
     most = np.minimum(reach, np.maximum(other.high, 0))
     return float(side.hard_min[group].sum() - total_of(most)), reach > 0
 
@@ -47,7 +47,7 @@ def proof(form: Form, run: Runner, at_targets: bool, group: Mask) -> InfeasibleE
     """The error for a group whose shortfall is positive."""
     missing, partners = shortfall(form, run, at_targets, group)
     side, other = (form.targets, form.sources) if at_targets else (form.sources, form.targets)
-    members = np.flatnonzero(group)
+    members = side.places(group)
     required = float((side.hard_min + side.forced)[group].sum())
     asked, possible = _distinct(required, max(0.0, required - missing))
     one = len(members) == 1
@@ -71,7 +71,7 @@ def proof(form: Form, run: Runner, at_targets: bool, group: Mask) -> InfeasibleE
         advice = f"Open a lane, or {advice[0].lower()}{advice[1:]}"
     elif form.totals.narrowest < other.high[partners].max(initial=0):
         limit += " within their own limits and the lanes'"
-    reached = np.flatnonzero(partners)
+    reached = other.places(partners)
     sources, targets = (reached, members) if at_targets else (members, reached)
     return InfeasibleError(f"{claim}, but {limit}. {advice}", sources, targets, missing)
 
@@ -97,4 +97,4 @@ def evenly_feasible(form: Form, run: Runner) -> bool:
         shares.append(
             side.hard_min + spare * (min(1.0, lacking / spare.sum()) if spare.any() else 0)
         )
-    return not run(survey.misfits, shares[0], across=shares[1] / volume).rows.any()
+    return fits(run, shares[0], shares[1] / volume)

@@ -9,13 +9,13 @@ and a source's price as the user sees it is f + production_cost.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._base.arrays import Floats, Ints, Mask
 from .._base.inputs import Axis
 from .._lanes.laneset import LaneSet
 from .._lanes.points import TALL
@@ -52,10 +52,20 @@ class Side:
     penalty: Floats  # inf where no shortage is allowed
     forced: Floats
     mass: Floats  # finite, and some optimal plan moves no more through any node
+    order: Ints | None = None  # each node's place on the `axis`, if that is not its own
     total: facts.SideFacts = field(init=False)
 
     def __post_init__(self) -> None:
         self.total = facts.of_side(self.low, self.penalty, self.forced, self.mass)
+
+    def reordered(self, order: Ints) -> Side:
+        vectors = self.low, self.high, self.unit, self.penalty, self.forced, self.mass
+        low, high, unit, penalty, forced, mass = (vector[order] for vector in vectors)
+        return Side(self.axis, low, high, unit, penalty, forced, mass, order)
+
+    def places(self, nodes: Mask) -> Ints:
+        """Where some nodes are on the axis."""
+        return np.flatnonzero(nodes) if self.order is None else np.sort(self.order[nodes])
 
     @cached_property
     def soft_min(self) -> Floats:
@@ -122,6 +132,10 @@ class Form:
     def columns(self) -> Side:
         return self.sources if self.flipped else self.targets
 
+    @property
+    def column_capacity(self) -> Floats:
+        return self.swap(self.totals.source_capacity, self.totals.target_capacity)[1]
+
     def swap(self, first: T, second: T) -> tuple[T, T]:
         """From (sources, targets) to (rows, columns), or back."""
         return (second, first) if self.flipped else (first, second)
@@ -137,6 +151,15 @@ class Form:
     def _turned(self) -> Form:
         sides = self.sources, self.targets
         return Form(self.totals, *sides, self.volume, self.total, self.tolerance, flipped=True)
+
+    @cached_property
+    def ordered(self) -> Form:
+        """This form with its points in k-d order, if boxes pay."""
+        if (ordering := self.totals.ordering) is None:
+            return self
+        sources = self.sources.reordered(ordering.rows)
+        targets = self.targets.reordered(ordering.columns)
+        return replace(self, totals=self.totals.ordered, sources=sources, targets=targets)
 
     @cached_property
     def spread(self) -> float:

@@ -11,6 +11,7 @@ from .._base.errors import InputError
 from .._base.inputs import check_range, is_sparse, read_only, real_array, real_matrix, show
 from .._base.machine import thread_count
 from .._lanes import survey
+from .._lanes.boxes.ordering import ordering_of
 from .._lanes.laneset import Field, LaneSet, entries
 from .._lanes.runner import Runner
 from .align import OneSided
@@ -130,6 +131,7 @@ def lane_set(cost: Any, lane_min: Any, lane_max: Any) -> LaneSet:
         low = _on_listed_lanes("lane_min", lane_min, lanes)
         high = _on_listed_lanes("lane_max", lane_max, lanes)
         return LaneSet(lanes.shape, lanes.cost, low, high, lanes.indptr, lanes.indices)
-    if isinstance(cost, PointCost):
+    lanes = LaneSet(cost.shape, _field(cost), _field(lane_min), _field(lane_max))
+    if isinstance(cost, PointCost) and ordering_of(lanes) is None:
         cost._field().keep(thread_count())
-    return LaneSet(cost.shape, _field(cost), _field(lane_min), _field(lane_max))
+    return lanes

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NoReturn
 
@@ -11,7 +11,9 @@ import numpy as np
 from .._base.arrays import Floats, Ints
 from .._base.errors import InputError
 from .._base.inputs import Axis, show
-from .._lanes import survey
+from .._base.vectors import inverse
+from .._lanes.boxes.ordering import Ordering, ordering_of
+from .._lanes.boxes.totals import surveyed
 from .._lanes.laneset import LaneSet
 from .._lanes.runner import Runner
 from . import facts
@@ -31,10 +33,17 @@ class LaneTotals:
     dearest: Floats
     narrowest: float  # the least capacity of an open lane
     extremes: tuple[float, float]  # the least and the greatest cost of one
+    ordering: Ordering | None = None  # if the methods are to put the points in k-d order
 
     @classmethod
     def of(cls, run: Runner, sources: Axis, targets: Axis) -> LaneTotals:
-        lanes, (rows, sums, _, _) = run.lanes, run(survey.survey)
+        lanes, ordering = run.lanes, ordering_of(run.lanes)
+        if ordering is None:
+            rows, sums = surveyed(run)
+        else:
+            rows, sums = surveyed(replace(run, lanes=ordering.lanes))
+            rows = rows.take(inverse(ordering.rows), axis=1)
+            sums = sums.take(inverse(ordering.columns), axis=1)
         found = facts.of_lanes(rows)
         if found.invalid:
             _reject_row(lanes, int(rows[6].argmax()), sources, targets)
@@ -51,7 +60,19 @@ class LaneTotals:
             dearest=rows[2],
             narrowest=found.narrowest,
             extremes=(found.cheapest, found.dearest),
+            ordering=ordering,
         )
+
+    @cached_property
+    def ordered(self) -> LaneTotals:
+        """With the points in k-d order, if they are to be."""
+        if (ordering := self.ordering) is None:
+            return self
+        by_source = "source_capacity", "source_forced", "cheapest", "dearest"
+        orders = dict.fromkeys(by_source, ordering.rows)
+        orders |= dict.fromkeys(("target_capacity", "target_forced"), ordering.columns)
+        vectors = {name: getattr(self, name)[order] for name, order in orders.items()}
+        return replace(self, lanes=ordering.lanes, ordering=None, **vectors)
 
     @cached_property
     def sample(self) -> Floats:

@@ -19,6 +19,7 @@ from .lane_totals import LaneTotals
 
 # Sums of doubles differ by this much for no reason; the solvers absorb it.
 NOISE = 1e-14
+MODEST = 1e3  # times the minimums: a volume of no more is not worth a pass over boxed lanes
 FLOAT32_TOLERANCE = 1e-6
 FLOAT32_STEP = 2.0**-23
 
@@ -118,6 +119,8 @@ def _volume(run: Runner, totals: LaneTotals, sources: Side, targets: Side) -> fl
     """
     most = min(sources.total.mass, targets.total.mass)
     bound = sources.total.soft_min + targets.total.soft_min
+    if totals.ordering is not None and most <= MODEST * bound:
+        return min(bound, most) if (totals.cheapest >= -sources.unit).all() else most
     if bound < most and (totals.cheapest < -sources.unit).any():
         gainful = run(survey.reach, sources.mass, -sources.unit, column_limit=targets.mass)
         bound += total_of(gainful.rows[0])

@@ -9,7 +9,7 @@ import opt_core as oc
 from opt_core import _gas
 from opt_core._lanes.runner import Runner
 from opt_core._methods.ascent import SHALLOW, Model
-from opt_core._methods.exact.starts.sample import by_likeness, copies_of
+from opt_core._methods.sample import by_likeness, copies_of
 
 N = 1000
 

@@ -19,31 +19,34 @@ INLINE vec to_distance(int metric, vec sum, double scale) {
     return vmul(sum, vset(scale));
 }
 
-INLINE void distances_by(ptrdiff_t n, int metric, ptrdiff_t dim, const double *x, const double *y,
-                         double scale, double *out) {
+INLINE void distances_by(int metric, ptrdiff_t dim, const oc_points *p, const double *x,
+                         const double *y, ptrdiff_t n, double *out) {
+    const ptrdiff_t stride = p->n;
+    const double scale = p->scale;
     EACH(n, {
         vec sum = vset(0);
         ptrdiff_t d;
         for (d = 0; d < dim; d++)
-            sum = add_step(metric, 0, sum, vsub(vset(x[d]), GET(y + d * n, 0)));
+            sum = add_step(metric, 0, sum, vsub(vset(x[d]), GET(y + d * stride, 0)));
         PUT(out, to_distance(metric, sum, scale));
     });
 }
 
-INLINE void distances_in(ptrdiff_t n, int metric, ptrdiff_t dim, const double *x, const double *y,
-                         double scale, double *out) {
-    if (dim == 1) distances_by(n, metric, 1, x, y, scale, out);
-    else if (dim == 2) distances_by(n, metric, 2, x, y, scale, out);
-    else if (dim == 3) distances_by(n, metric, 3, x, y, scale, out);
-    else distances_by(n, metric, dim, x, y, scale, out);
+INLINE void distances_in(int metric, const oc_points *p, const double *x, const double *y,
+                         ptrdiff_t n, double *out) {
+    if (p->dim == 1) distances_by(metric, 1, p, x, y, n, out);
+    else if (p->dim == 2) distances_by(metric, 2, p, x, y, n, out);
+    else if (p->dim == 3) distances_by(metric, 3, p, x, y, n, out);
+    else distances_by(metric, p->dim, p, x, y, n, out);
 }
 
-KERNEL void distances(ptrdiff_t n, int metric, ptrdiff_t dim, const double *x, const double *y,
-                      double scale, double *out) {
-    if (metric == OC_SQEUCLIDEAN) distances_in(n, OC_SQEUCLIDEAN, dim, x, y, scale, out);
-    else if (metric == OC_EUCLIDEAN) distances_in(n, OC_EUCLIDEAN, dim, x, y, scale, out);
-    else if (metric == OC_CITYBLOCK) distances_in(n, OC_CITYBLOCK, dim, x, y, scale, out);
-    else distances_by(n, OC_ARC, 3, x, y, scale, out);
+KERNEL void distances(const oc_points *p, ptrdiff_t row, ptrdiff_t first, ptrdiff_t n,
+                      double *out) {
+    const double *x = p->x + row * p->dim, *y = p->y + first;
+    if (p->metric == OC_SQEUCLIDEAN) distances_in(OC_SQEUCLIDEAN, p, x, y, n, out);
+    else if (p->metric == OC_EUCLIDEAN) distances_in(OC_EUCLIDEAN, p, x, y, n, out);
+    else if (p->metric == OC_CITYBLOCK) distances_in(OC_CITYBLOCK, p, x, y, n, out);
+    else distances_by(OC_ARC, 3, p, x, y, n, out);
 }
 
 INLINE ptrdiff_t at_most(ptrdiff_t a, ptrdiff_t b) { return a < b ? a : b; }

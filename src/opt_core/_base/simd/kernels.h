@@ -62,12 +62,20 @@ INLINE ptrdiff_t append(unsigned bits, ptrdiff_t j, int32_t *found, ptrdiff_t co
 
 #include "distances.h"
 
+#include "boxes.h"
+
 KERNEL void times(ptrdiff_t n, double a, const double *b, double *out) {
     EACH(n, { PUT(out, vmul(vset(a), GET(b, 0))); });
 }
 
 KERNEL void add_times(ptrdiff_t n, double a, const double *b, double *sums) {
     EACH(n, { ADD_TO(sums, vmul(vset(a), GET(b, 0))); });
+}
+
+KERNEL double dot(ptrdiff_t n, const double *a, const double *b) {
+    vec total = vset(0);
+    EACH(n, { total = vfma(GET(a, 0), GET(b, 0), total); });
+    return vsum(total);
 }
 
 KERNEL int survey(ptrdiff_t n, const double *cost, const double *capacity, double *column_capacity,
@@ -120,10 +128,10 @@ KERNEL void reweigh(ptrdiff_t n, const double *top, const double *bottom, double
         AHEAD(row.capacity + j);                                                                   \
         if (clip || mbits(limited) != ALL) {                                                       \
             vec mass = vmin(vset(law.row_mass), GET(law.column_mass, 0));                          \
-            size = clip ? vmul(vmin(size, mass), vset(law.copies)) : vselect(limited, size, mass); \
+            size = clip ? vmin(size, mass) : vselect(limited, size, mass);                         \
             under = clip ? t : keep(limited, t);                                                   \
         }                                                                                          \
-        over = vmul(t, size);                                                                      \
+        over = vmul(t, vmul(size, vset(law.copies)));                                              \
         __VA_ARGS__                                                                                \
     })
 
@@ -347,7 +355,7 @@ KERNEL ptrdiff_t not_closed(ptrdiff_t n, const double *cost, int32_t *found) {
 }
 
 const oc_kernels TABLE = {
-    NAME, distances, distance_block, paired_distances, squared_gap, extent, direction,
-    times, survey, weigh, reweigh, spread, carry, exponents, clip_logs, exps,
+    NAME, distances, distance_block, paired_distances, squared_gap, extent, direction, bound_boxes,
+    times, dot, survey, weigh, reweigh, spread, carry, exponents, clip_logs, exps,
     add_times, tally, least, best, cheap, misplaced, slice, not_closed,
 };

@@ -1,6 +1,6 @@
 /* The vector primitives, as one table of function pointers per instruction set.
  *
- * kernels.h, with distances.h, holds their only implementation. Each of avx512.c, avx2.c, neon.c
+ * kernels.h, with its two parts, holds their only implementation. Each of avx512.c, avx2.c, neon.c
  * and portable.c defines a small vocabulary of vector operations and includes it. dispatch.c says
  * which tables this processor can run.
  *
@@ -28,6 +28,8 @@ enum { OC_SQEUCLIDEAN, OC_EUCLIDEAN, OC_CITYBLOCK, OC_ARC };
 enum {
     /* Up to this many, points are measured a row at a time: a block would save few loads. */
     OC_FEW_DIMENSIONS = 8,
+    /* Boxes that are bounded at once: the widest vector. */
+    OC_FAN = 8,
     /* A block is worked in panels of so many columns and coordinates: 128 KiB, which leaves room
      * for the rest in a second cache. The columns are a multiple of every patch's. */
     OC_PANEL_COLUMNS = 128,
@@ -45,6 +47,9 @@ enum {
 /* Two points are near if their squared distance is below this share of the sum of their squared
  * distances from the centre. Products lose at most five bits to cancellation between others. */
 #define OC_NEAR (1.0 / 32)
+
+/* A share of its terms' sizes that exceeds all rounding in a bound on a box, and in the costs. */
+#define OC_BOX_ROUNDING(dim) ((2 + (dim)) * 2e-15)
 
 /* `scale` times the distances from the points x to the n points y. x is stored one point after
  * another, and so is y, except in few dimensions: there, one coordinate after another.
@@ -66,8 +71,8 @@ typedef struct {
 
 /* How reduced costs become flows. With t = exp(-reduced cost / epsilon), a lane carries
  * capacity * t / (1 + t); one with at least `unlimited` capacity carries min(row_mass, column_mass)
- * * t. With `clip`, every lane is logistic instead, and its capacity is cut to those two masses;
- * the row then stands for a number of `copies` of itself. */
+ * * t. With `clip`, every lane is logistic instead, and its capacity is cut to those two masses.
+ * The row stands for a number of `copies` of itself. */
 typedef struct {
     double inverse_epsilon, unlimited, row_mass, copies;
     const double *column_mass;
@@ -94,10 +99,10 @@ typedef struct {
 typedef struct {
     const char *name;
 
-    /* out = scale * distance from the point x to n points, stored one coordinate after another.
-     * For few dimensions. OC_ARC is the angle between unit vectors. */
-    void (*distances)(ptrdiff_t n, int metric, ptrdiff_t dim, const double *x, const double *y,
-                      double scale, double *out);
+    /* For few dimensions: out[j] = the distance from a row to column first + j, for j < n.
+     * OC_ARC is the angle between unit vectors. */
+    void (*distances)(const oc_points *points, ptrdiff_t row, ptrdiff_t first, ptrdiff_t n,
+                      double *out);
     /* For more dimensions: out[i * stride + j] = the distance from rows[i] to column first + j,
      * for i < m <= OC_BLOCK_ROWS and j < n. `space` holds OC_BLOCK_SPACE doubles. */
     void (*distance_block)(const oc_points *points, ptrdiff_t m, const int64_t *rows,
@@ -112,9 +117,18 @@ typedef struct {
     double (*extent)(ptrdiff_t n, const double *x);
     /* out = x / |x| for a finite x. Returns 0, and writes nothing, if x is zero. */
     int (*direction)(ptrdiff_t n, const double *x, double *out);
+    /* For each of OC_FAN boxes of columns, bounds on cost - g over the lanes from a row into it.
+     * `high` may be NULL. Each field of `shape` and `plane` is OC_FAN numbers, one for each box.
+     * A shape: the centre, the axes one after another, the half sides along them, the radius.
+     * A plane: the slope of g along the axes; at the centre, the level of a plane above g, and the
+     * greatest g; likewise a level below, and the least g. */
+    void (*bound_boxes)(const oc_points *points, ptrdiff_t row, const double *shape,
+                        const double *plane, double *low, double *high);
 
     /* out = a * b */
     void (*times)(ptrdiff_t n, double a, const double *b, double *out);
+    /* The sum of a * b. */
+    double (*dot)(ptrdiff_t n, const double *a, const double *b);
     /* Adds the open lanes' capacity to column_capacity. out = {total capacity, least cost, greatest
      * cost, least capacity}, over open lanes. Returns whether any cost or capacity is NaN, a cost
      * -inf or a capacity negative. */

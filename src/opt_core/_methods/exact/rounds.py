@@ -16,8 +16,10 @@ from ..._base.arrays import Floats, Ints, Mask
 from ..._base.errors import InputError
 from ..._base.vectors import add_precisely
 from ..._lanes import pricing, survey
+from ..._lanes.boxes.sifting import sifted
 from ..._lanes.lists import LaneList
 from ..job import Job
+from ..prices import in_play
 from ..uniforms import uniforms
 from . import shape
 from .infeasibility import beyond_help, is_rounding
@@ -165,7 +167,18 @@ class Rounds:
         mass = form.rows.mass
         if self.omitted is not None and not everything:
             mass = np.where(self.omitted.cleared(f, g, master.simplex.goal), 0, mass)
-        output = self.run(
+        # A big-M in all prices cancels between f and g. Left in, it would blur the boxes' bounds.
+        offset = -float(g[form.columns.mass.argmax(), 0])
+        live = (
+            np.where(mass > 0, f[:, 0] - offset + f[:, 1], -math.inf),
+            in_play(form.columns, g[:, 0] + offset + g[:, 1]),
+        )
+        run = (
+            sifted(self.run, live, (f0, g0), most=math.inf)
+            if self.limited
+            else sifted(self.run, live)
+        )
+        output = run(
             pricing.price,
             f,
             f0,
@@ -178,6 +191,7 @@ class Rounds:
             goal=-math.inf if everything else master.simplex.goal,
             keep=master.n if everything else keep,
             limited=self.limited,
+            offset=offset,
         )
         if self.limited:
             master.outside = np.concatenate([output.rows[0], output.sums[0]])

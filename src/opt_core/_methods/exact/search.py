@@ -30,7 +30,9 @@ def starts_for(job: Job, form: Form) -> Iterator[Start]:
     # Each full lane would take a pivot, but a few passes find most of them.
     if shape.is_tightly_capacitated(form):
         yield Balanced(job, form)
-    if Probe.suits(form):
+    if shape.is_sorted_line(form):
+        yield Staircase(job, form, None)
+    elif Probe.suits(form):
         probe = Probe(form)
         # Lanes that all cost the same need not be told apart, so the rest is a sparse problem.
         if probe.mostly_dearest:
@@ -47,6 +49,11 @@ def starts_for(job: Job, form: Form) -> Iterator[Start]:
     # Pivots are cheaper than sweeps while the problem is small, or its cycles are short.
     if shape.is_small(form) or shape.has_low_degree(form):
         yield Direct(job, form)
+    # Where boxes spare most of a pass, pivots would take the time, and Newton steps spare those.
+    if form.lanes.boxed and form.volume > 0 and not shape.fills_many_lanes(form):
+        from .starts.multiscale import Multiscale
+
+        yield Multiscale(job, form)
     from .starts.screen import Screened  # late: GAS is slow to import, and small problems skip it
 
     # GAS's prices settle all but a few lanes for each node.

@@ -55,10 +55,14 @@ def has_low_degree(form: Form) -> bool:
     return not lanes.complete and lanes.size <= LOW_DEGREE * min(lanes.shape)
 
 
+def fills_many_lanes(form: Form) -> bool:
+    """Whether each node does."""
+    return saturated_lanes(form) > MANY_SATURATED * sum(form.totals.lanes.shape)
+
+
 def is_tightly_capacitated(form: Form) -> bool:
     """Whether each node fills many lanes, of few in all."""
-    lanes = form.totals.lanes
-    return lanes.size <= MOST_BALANCED and saturated_lanes(form) > MANY_SATURATED * sum(lanes.shape)
+    return form.totals.lanes.size <= MOST_BALANCED and fills_many_lanes(form)
 
 
 def has_few_columns(form: Form) -> bool:
@@ -78,3 +82,11 @@ def moves_all_mass(form: Form) -> bool:
     sides = form.rows.total, form.columns.total
     required = max(side.hard_min for side in sides)
     return all(side.mass <= required * (1 + 1e-13) for side in sides)
+
+
+def is_sorted_line(form: Form) -> bool:
+    """Whether fixed amounts move freely between points in order on a line, at a convex cost."""
+    if not form.lanes.boxed or form.limited or form.volume == 0:
+        return False
+    points = form.lanes.points
+    return len(points.across) == 1 and points.scale >= 0 and moves_all_mass(form)

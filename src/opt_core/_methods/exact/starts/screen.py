@@ -29,11 +29,11 @@ from ...._model.form import Form
 from ...appraise import appraise
 from ...ascent import DEEP, Ascent, Model, Nodes, State, StepControl
 from ...job import Job, Outcome
-from ...prices import first_prices, in_play, traffic
+from ...prices import crowding, first_prices, in_play, traffic
+from ...sample import by_likeness, copies_of
 from ...uniforms import uniforms
 from ..master import RestrictedMaster
 from .band import Band
-from .sample import by_likeness, copies_of
 from .start import Start
 from .ties import fit_prices, round_flows
 
@@ -45,6 +45,8 @@ FITS = 1.3  # times that length: cheaper than one more stage of cooling
 LEAST_RESPONSE = 0.02  # of a node's slope: a lane with less seldom enters the basis
 BLUR = 2.5  # epsilons at which that is judged, as the prices are off by about so much
 BAND_PER_ROW, BAND_PER_COLUMN = 1.25, 4  # a band this short is not worth cooling further
+# Where sweeps skip boxes they cost less beside pivots, so the lengths for a column are this share.
+BOXED_SHARE = 0.5
 
 # The sample of rows.
 SAMPLE_SIZE = 8  # the effective one for each column, at which noise is below NEAR
@@ -63,6 +65,7 @@ OVERSHOOT = 1.2  # the last stage cools a little more than the list's length ask
 TRUSTED_MOVE = 8  # on the list, whose lanes stand for all only near the prices that drew them
 CONTROL = StepControl(balanced=True, accuracy=0.1, effort=40, widest=16, stride=1e4, bold=True)
 LIST_CONTROL = replace(CONTROL, stride=30, effort=60, accuracy=0.06)  # its steps are cheap
+NEGLECTED = 0.1  # times the responsive share of a flow: about what skipping boxes misjudges
 
 # Tied lanes.
 TIED_DRAWS = 12  # unlimited ones for each node, which almost surely hold a feasible plan
@@ -106,6 +109,10 @@ class Screen:
         self.ascent.coupled, self.ascent.values = True, 3
         if not form.limited:
             self.ascent.depth = np.full(len(g), DEEP)
+        if form.lanes.boxed:
+            sizes = np.minimum(form.column_capacity, len(f) * columns.mass)
+            self.ascent.crowding, self.ascent.neglect = crowding(form, sizes), NEGLECTED
+        self.thrift = BOXED_SHARE if form.lanes.boxed else 1.0
         self.fraction = 1.0  # of the rows
 
     def observe(self, state: State) -> None:
@@ -123,11 +130,8 @@ class Screen:
             m, n = self.form.lanes.shape
             return Band(np.zeros(m), np.zeros(n), 1.0, LaneList.empty(m).holding(*np.empty((4, 0))))
         state, tied = self.descend()
-        lanes = state.lanes
-        rows, columns, (_, weight, cost, capacity, flow) = lanes.rows, lanes.columns, lanes.values
-        size = np.minimum(
-            capacity, np.minimum(self.rows.mass[rows], self.ascent.columns.mass[columns])
-        )
+        lanes, size = state.lanes, self.sizes(state)
+        _, weight, cost, capacity, flow = lanes.values
         if tied:
             full = round_flows(lanes, flow, size * weight, len(state.moves))
             lanes = lanes.holding(cost, capacity, full, size * uniforms(lanes.size, 4))
@@ -146,7 +150,7 @@ class Screen:
             g=g,
             column_least=LEAST_RESPONSE * state.columns.slope,
             epsilon=epsilon,
-            blur=BLUR * epsilon,
+            blur=BLUR / self.thrift * epsilon,
         )
         return Band(f, g, epsilon, output.lanes)
 
@@ -180,10 +184,10 @@ class Screen:
             step = min(COOLING * step, FASTEST_COOLING) if unmoved else COOLING
             fall = step if step > COOLING else min(step, OVERSHOOT * excess)
             ascent.leap(state)
+            lacking = min(fall, COOLING) * SAMPLE_SIZE / self.effective_sample_size(state)
+            ascent.cool(state.epsilon / fall)  # first, while all rows in the sample have prices
             if self.fraction < 1:
-                lacking = min(fall, COOLING) * SAMPLE_SIZE / self.effective_sample_size(state)
                 self.subsample(self.fraction * max(1.0, lacking))
-            ascent.cool(state.epsilon / fall)
 
         # From here each sweep draws the whole list, so the one that finds the prices near is last.
         ascent.values, ascent.draws = 5, SHARE if self.excess(state) < 2 else THINNER_SHARE
@@ -194,6 +198,12 @@ class Screen:
             state = ascent.newton(state)
         return ascent.converge(lambda state: state.error <= NEAR / 2, LAST_STEPS, state), False
 
+    def sizes(self, state: State) -> Floats:
+        """The capacities of a sweep's sample, as it has cut them."""
+        lanes = state.lanes
+        masses = self.rows.mass[lanes.rows], self.ascent.columns.mass[lanes.columns]
+        return np.minimum(lanes.values[3], np.minimum(*masses))
+
     def responding(self, state: State, most: float) -> float:
         """How many lanes a sweep's sample stands for, if each counts for `most` at most."""
         sample = state.lanes
@@ -202,7 +212,8 @@ class Screen:
     def excess(self, state: State) -> float:
         """The length that the list would have, over the length that we allow it."""
         m, n = self.form.lanes.shape
-        return self.responding(state, SHARE / self.ascent.draws) / (PER_COLUMN * n + PER_ROW * m)
+        allowed = self.thrift * PER_COLUMN * n + PER_ROW * m
+        return self.responding(state, SHARE / self.ascent.draws) / allowed
 
     def draw_tied(self, state: State) -> State:
         """Among unlimited lanes a sample will do. A vertex must fill or empty each limited one,
@@ -215,7 +226,7 @@ class Screen:
         require_memory(TIED_BYTES * count, what, "Make their costs differ, or use sparse lanes.")
         ascent.cool(state.epsilon / COOLING)
         ascent.converge(lambda state: state.error < TIED_ERROR, STEPS)
-        return ascent.sweep(replace(ascent.draw(5, 1e3 * len(ascent.f)), per_block=math.inf))
+        return ascent.sweep(replace(ascent.draw(5, 1e3 * len(ascent.f)), allowance=math.inf))
 
     def fit(self, state: State) -> tuple[int, Floats, Ints]:
         cost = state.lanes.values[2]
@@ -249,12 +260,9 @@ class Screen:
 
     def subsample(self, fraction: float) -> None:
         """Sweep a sample of the rows from now on, unless that would save too little."""
-        ascent, rows = self.ascent, self.rows
-        self.fraction, ascent.rows, ascent.copies = 1.0, rows, np.ones(len(rows.mass))
-        if fraction <= LARGEST_SAMPLE:
-            self.fraction, ascent.copies = fraction, copies_of(rows.mass, self.order, fraction)
-            ascent.rows = replace(rows, curves=rows.curves.copy())
-            ascent.rows.curves[:, [0, 1, 3]] *= ascent.copies[:, None]
+        self.fraction = fraction if fraction <= LARGEST_SAMPLE else 1.0
+        copies = copies_of(self.rows.mass, self.order, fraction) if self.fraction < 1 else None
+        self.ascent.sample_rows(self.rows, copies)
 
     def is_near(self, state: State) -> bool:
         """Whether the columns are close to balance one by one, and as groups too."""
@@ -302,7 +310,7 @@ class Screen:
 
         best = settle()
         for _ in range(LAST_STAGES):
-            if best.lanes.size <= BAND_PER_ROW * m + BAND_PER_COLUMN * n:
+            if best.lanes.size <= BAND_PER_ROW * m + self.thrift * BAND_PER_COLUMN * n:
                 break
             part.cool(best.epsilon / COOLING)
             state = settle()
@@ -328,4 +336,5 @@ class Screened(Start):
         if self.screen is None or not self.job.watch.history:
             return super().stopped(status)
         plan = self.screen.plan()
-        return appraise(self.job, self.form, status, plan, plan.f, plan.g)
+        depth = plan.epsilon * math.log(self.screen.ascent.crowding / self.job.tol)
+        return appraise(self.job, self.form, status, plan, plan.f, plan.g, depth=depth)

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._base.arrays import Floats
-from ...._lanes import pricing, shortlist
+from ...._lanes import shortlist
+from ...._lanes.boxes.sifting import least_keys, searching
 from ...._lanes.laneset import LaneSet
 from ...._lanes.lists import LaneList
 from ...._model.form import Form
@@ -48,13 +49,13 @@ def below(job: Job, form: Form, ceiling: float) -> Shortlist:
 def cheapest(job: Job, form: Form) -> Shortlist:
     """Those of each row, once every column has a lane with no reduced cost. If most rows are idle,
     those of each column."""
-    m, rows, g = form.lanes.shape[0], form.rows, -form.columns.unit
+    rows, g = form.rows, -form.columns.unit
     if shape.has_idle_rows(form):
         return _list(job, form, True, -rows.unit, KEEP, math.inf)
     run = job.passes(form)
-    f = run(pricing.ceilings, np.zeros(m), g=g).rows[0] if form.flipped else form.totals.cheapest
+    f = least_keys(run, g, True) if form.flipped else form.totals.cheapest
     f = in_play(rows, np.where(f < math.inf, f, -math.inf))
-    least = run(pricing.ceilings, f, g=g).minima[0]
+    least = least_keys(run, f, True, turned=True)
     return _list(job, form, False, np.where(least < math.inf, least, g), KEEP, math.inf)
 
 
@@ -62,7 +63,7 @@ def _list(job: Job, form: Form, turned: bool, g: Floats, keep: int, bar: float) 
     own, other = (form.columns, form.rows) if turned else (form.rows, form.columns)
     run, live = job.passes(form, turned=turned), in_play(other, g)
     (m, n), before = run.lanes.shape, own.mass.cumsum() - own.mass
-    output = run(
+    output = searching(run, live)(
         shortlist.cheapest,
         own.mass,
         before / own.total.mass,  # tied lanes are then those of the northwest corner rule

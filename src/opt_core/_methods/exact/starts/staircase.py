@@ -59,12 +59,14 @@ def is_monge(costs: Floats) -> bool:
     return bool(gains.max(initial=0) <= 1e-13 * np.abs(costs).max())
 
 
-def staircase(form: Form, first: tuple[int, int]) -> tuple[LaneList, Floats, Floats] | None:
+def staircase(form: Form, first: tuple[int, int] | None) -> tuple[LaneList, Floats, Floats] | None:
     """The rule's lanes with their cost and capacity, and the prices that they fix. None if it meets
     a closed lane."""
     lanes, (m, n) = form.lanes, form.lanes.shape
-    with np.errstate(invalid="ignore", over="ignore"):
-        rows, columns = orders(_lines(lanes, 0), _lines(lanes, 1), first)
+    rows, columns = np.arange(m), np.arange(n)
+    if first is not None:
+        with np.errstate(invalid="ignore", over="ignore"):
+            rows, columns = orders(_lines(lanes, 0), _lines(lanes, 1), first)
     rows, columns = rows[form.rows.mass[rows] > 0], columns[form.columns.mass[columns] > 0]
     down, across = corner_rule(form.rows.mass[rows], form.columns.mass[columns])
     i, j = rows[down], columns[across]
@@ -89,8 +91,9 @@ def _lines(lanes: LaneSet, axis: int) -> Line:
 
 
 class Staircase(Start):
-    def __init__(self, job: Job, form: Form, rows: tuple[int, int]) -> None:
-        """`rows` are two whose costs differ by more than a constant, if any do."""
+    def __init__(self, job: Job, form: Form, rows: tuple[int, int] | None) -> None:
+        """`rows` are two whose costs differ by more than a constant, if any do; or None if both
+        sides are in order."""
         super().__init__(job, form)
         self.rows = rows
         self.limit_band(sum(form.lanes.shape))

@@ -60,7 +60,7 @@ class Start(ABC):
         rank = np.concatenate([response(sizes, margins, band.error), np.empty(lanes.size)])
         rank[master.add_lanes(lanes, lanes.values[2] > 0).astype(np.int64)] = lanes.values[3]
         rounds = Rounds(self.job, master, band.error)
-        rounds.build(_highest_first(rank))
+        rounds.build(highest_first(rank))
         return rounds
 
     def from_forest(
@@ -86,6 +86,6 @@ class Start(ABC):
         return self.from_forest(lanes, prices, basis, form.spread / len(moved))
 
 
-def _highest_first(ranks: Floats) -> Ints:
+def highest_first(ranks: Floats) -> Ints:
     """Ordered to within 3 %, by the leading 16 bits, which NumPy sorts in linear time."""
     return np.argsort(~(ranks.view(np.int64) >> 47).astype(np.uint16), kind="stable")

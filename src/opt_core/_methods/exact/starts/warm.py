@@ -15,7 +15,7 @@ from ...._model.form import Form
 from ...job import Job
 from ...prices import in_play
 from .. import shape
-from ..master import BASIC, FULL, NOISE, RestrictedMaster
+from ..master import BASIC, FULL, NOISE, RestrictedMaster, TooSlow
 from ..rounds import Rounds
 from .band import width
 from .start import Start
@@ -23,6 +23,9 @@ from .start import Start
 WINDOW = 8  # lanes that the band is taken to hold on either side of a node's price
 BATCH = 2**22  # lanes that are copied at a time
 FAR_OFF = 0.05  # of the flow: if so much has no place in the old basis, a new start is quicker
+# The simplex's work for each node, about half that of a new start among boxes. The larger the tree,
+# the smaller the change that takes more.
+BOXED_PATIENCE = 5000
 FEW_NODES = 3  # if more than one node in so many is off balance, the other side moves as far
 
 
@@ -136,6 +139,12 @@ class Warm(Start):
         if not self.is_worth_keeping(ending, rounds):
             return None
         self.master = rounds.master
+        try:
+            return self.go_on(ending, rounds)
+        except TooSlow:
+            return None
+
+    def go_on(self, ending: Ending, rounds: Rounds) -> RestrictedMaster | None:
         first, guess = rounds.run_round(), ending.outside
         if not rounds.limited or guess is None or self.bears_out(guess, rounds):
             return self.finish(rounds, first)
@@ -162,6 +171,8 @@ class Warm(Start):
         if resumed or cheap_rounds:
             return True
         self.limit_band(rounds.master.listed.size)
+        if form.lanes.boxed:
+            rounds.master.patience = BOXED_PATIENCE * sum(form.lanes.shape)
         return rounds.artificial.amount <= FAR_OFF * form.volume and rounds.is_near()
 
     @staticmethod

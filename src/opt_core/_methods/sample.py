@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...._base.arrays import Floats, Ints
-from ...._lanes import survey
-from ...._lanes.lists import LaneList
-from ...._lanes.runner import Runner
-from ...uniforms import uniforms
+from .._base.arrays import Floats, Ints
+from .._lanes import survey
+from .._lanes.lists import LaneList
+from .._lanes.runner import Runner
+from .uniforms import uniforms
 
 CELLS = 32  # along each of three axes, so that a row's code fits 16 bits and sorts in linear time
 PER_CELL = 8  # sampled rows, which place the edges of the cells well enough

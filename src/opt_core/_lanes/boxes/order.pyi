@@ -1,0 +1,3 @@
+from ..._base.arrays import Floats, Ints
+
+def kd_order(points: Floats, threads: int) -> Ints: ...
