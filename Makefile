@@ -62,8 +62,12 @@ $(VENV)/.%: $(CORE) | $(BIN)/python
 	$(BIN)/pip install --quiet --editable ".[$*]"
 	touch $@ $(VENV)/.core
 
+$(VENV)/.test: $(CORE) | $(BIN)/python
+	$(BIN)/pip install --quiet --editable ".[test,test-tensors]"
+	touch $@ $(VENV)/.core
+
 $(VENV)/.lint: $(CORE) | $(BIN)/python
-	$(BIN)/pip install --quiet --editable ".[test,lint]"
+	$(BIN)/pip install --quiet --editable ".[test,test-tensors,lint]"
 	touch $@ $(VENV)/.test $(VENV)/.core
 
 # Wheels and the slow checks of other platforms: see wheels/README.md.

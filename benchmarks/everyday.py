@@ -40,17 +40,22 @@ def in_turns(own: Callable[[], float], peer: Callable[[], float], seconds: float
     return alternately(own, peer, seconds=seconds)
 
 
-def small(report: Report) -> None:
+def small_pairs(solve: Callable[..., float], n: int) -> list[float]:
+    """The seconds of `solve(a, b, M)` and of POT's, for n points a side in the plane."""
     import ot
 
+    pairs = []
+    for rng in map(np.random.default_rng, range(5)):
+        a, b = (weights / weights.sum() for weights in rng.random((2, n)))
+        given = a, b, ot.dist(*rng.random((2, n, 2)))
+        pairs.append(in_turns(partial(solve, *given), partial(ot.emd2, *given), 0.2))
+    return list(np.median(pairs, axis=0))
+
+
+def small(report: Report) -> None:
     report.table("classical transport", "opt-core", "`ot.emd2`", "speed-up")
     for n in (10, 30, 64, 128):
-        pairs = []
-        for rng in map(np.random.default_rng, range(5)):
-            a, b = (weights / weights.sum() for weights in rng.random((2, n)))
-            given = a, b, ot.dist(*rng.random((2, n, 2)))
-            pairs.append(in_turns(partial(transport, *given), partial(ot.emd2, *given), 0.2))
-        own, peer = np.median(pairs, axis=0)
+        own, peer = small_pairs(transport, n)
         report.row(f"{n} × {n}", duration(own), duration(peer), f"**{times(peer / own)}**")
 
     report.table("import", "opt-core", "NumPy alone", "ratio")

@@ -13,6 +13,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import against_peers
+import as_pot
 import everyday
 import on_dask
 import paper_tables
@@ -24,6 +25,7 @@ import opt_core as oc
 SECTIONS = {
     "peers": against_peers.cold,
     "small": everyday.small,
+    "emd": as_pot.calls,
     "assignments": everyday.assignments,
     "embeddings": everyday.embeddings,
     "warm": against_peers.warm,

@@ -8,6 +8,7 @@ import ast
 import enum
 import importlib
 import importlib.machinery
+import importlib.util
 import inspect
 import pickle
 import pkgutil
@@ -23,6 +24,7 @@ from opt_core.cli import _arguments
 
 PIN = Path(__file__).with_name("api.txt")
 PACKAGE = Path(oc.__file__).parent
+ABSENT = [name for name in ("jax", "torch") if importlib.util.find_spec(name) is None]
 
 
 def signature(function):
@@ -80,7 +82,7 @@ def describe_command(parser):
 def public_api():
     names = sorted(m.name for m in pkgutil.iter_modules(oc.__path__) if m.name[0] != "_")
     lines = list(describe_module(oc))
-    for name in names:
+    for name in (name for name in names if name not in ABSENT):
         lines += describe_module(importlib.import_module(f"opt_core.{name}"))
     with mock.patch.object(argparse.ArgumentParser, "parse_args", autospec=True) as parse_args:
         _arguments.parse([])
@@ -89,7 +91,9 @@ def public_api():
 
 
 def test_the_public_api_is_as_pinned():
-    assert public_api() == PIN.read_text().splitlines(), "if meant, run python tests/test_api.py"
+    unchecked = tuple(f"opt_core.{name}." for name in ABSENT)
+    pinned = [line for line in PIN.read_text().splitlines() if not line.startswith(unchecked)]
+    assert public_api() == pinned, "if meant, run python tests/test_api.py"
 
 
 def modules(*suffixes):
@@ -180,4 +184,5 @@ def test_pickles_of_format_1_open(case, numpy):
 
 
 if __name__ == "__main__":
+    assert not ABSENT, "their modules would drop out of the list"
     PIN.write_text("\n".join(public_api()) + "\n")

@@ -1,6 +1,7 @@
 """The code in the docs, the docstrings and the examples runs, and prints what it says."""
 
 import doctest
+import operator
 import re
 import subprocess
 import sys
@@ -49,11 +50,19 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+OF_EXTRAS = {
+    "pot.accelerate": "ot",
+    **{f"{k}.{name}": k for k in ("torch", "jax") for name in ("optimal_cost", "smooth_plan")},
+}
+
+
 @pytest.mark.parametrize(
-    "name", [name for name in oc.__all__ if ">>>" in (getattr(oc, name).__doc__ or "")]
+    "name", [*(k for k in oc.__all__ if ">>>" in (getattr(oc, k).__doc__ or "")), *OF_EXTRAS]
 )
 def test_docstrings(name):
-    examples = doctest.DocTestParser().get_doctest(getattr(oc, name).__doc__, {}, name, None, 0)
+    pytest.importorskip(OF_EXTRAS.get(name, "numpy"))
+    text = operator.attrgetter(name)(oc).__doc__
+    examples = doctest.DocTestParser().get_doctest(text, {}, name, None, 0)
     outcome = doctest.DocTestRunner().run(examples)
     assert (outcome.failed, outcome.attempted > 0) == (0, True)
 
@@ -65,6 +74,8 @@ def test_docstrings(name):
         ("what_if", "Guizhou"),
         ("from_pot", "Sinkhorn"),
         ("clustering", "sizes"),
+        ("train", "fell from"),
+        ("learn_costs", "toll on the bridge: true 0.300, learnt 0.300"),
     ],
 )
 def test_examples(name, expected, tmp_path, monkeypatch):

@@ -12,6 +12,7 @@ from ._base.errors import ConvergenceWarning, InfeasibleError, InputError
 from ._base.status import Status, Step
 from ._base.version import __version__ as __version__
 from ._config import show_config
+from ._emd import emd, emd2
 from ._model.computed import Outer, PointCost
 from ._model.problem import Problem
 from ._solve import solve
@@ -28,6 +29,8 @@ __all__ = [
     "Step",
     "Verification",
     "datasets",
+    "emd",
+    "emd2",
     "show_config",
     "solve",
     "solve_many",
@@ -36,14 +39,17 @@ __all__ = [
 
 if _typing.TYPE_CHECKING:
     from . import datasets as datasets
+    from . import jax as jax
     from . import plot as plot
+    from . import pot as pot
     from . import tables as tables
+    from . import torch as torch
     from ._many import solve_many
 else:
 
     def __getattr__(name: str) -> object:
         """Import these on first use, since their libraries are extras, or slow to import."""
-        if name in ("datasets", "plot", "tables"):
+        if name in ("datasets", "jax", "plot", "pot", "tables", "torch"):
             return _importlib.import_module(f"{__name__}.{name}")
         if name == "solve_many":
             return _importlib.import_module(f"{__name__}._many").solve_many

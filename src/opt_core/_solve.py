@@ -13,14 +13,16 @@ import numpy as np
 
 from ._answer import accounts
 from ._answer.result import Result
+from ._base.arrays import Floats
 from ._base.errors import ConvergenceWarning, InputError
 from ._base.machine import thread_count
 from ._base.status import FINISHED, Status
 from ._lanes.laneset import LaneSet
+from ._lanes.plan import Plan, Rule
 from ._lanes.runner import Runner
 from ._methods import empty, in_order
 from ._methods.exact import search
-from ._methods.job import Job, Outcome
+from ._methods.job import Job, Outcome, WarmStart
 from ._methods.watch import Watch, never
 from ._model.form import TOLERANCE
 from ._model.problem import Problem
@@ -139,13 +141,20 @@ def run(
     options: Options,
     runner: Callable[[LaneSet], Runner] | None = None,
     cancelled: Callable[[], bool] = never,
+    prices: tuple[Floats, Floats] | None = None,
 ) -> Result:
-    """`solve`, with checked options and no warning."""
+    """`solve`, with checked options and no warning. `prices` are a guess, for want of a result."""
     method, form = options.method, problem._form
     run_method, default_limit = METHODS[method]
     threads = thread_count(options.threads and int(options.threads))
     title = method if options.progress else None
     watch = Watch(options.max_iter or default_limit, options.time_limit, title, cancelled)
+    start = None if options.warm_start is None else options.warm_start._as_start()
+    if prices is not None:
+        plan = Plan(Rule.LOGISTIC, *prices, form.sources.mass, form.targets.mass)
+        start = WarmStart(
+            *prices, plan.row_mass, plan.column_mass, plan, None, form.totals, False, False
+        )
     job = Job(
         form,
         watch,
@@ -153,7 +162,7 @@ def run(
         runner or partial(Runner, threads=threads),
         None if options.epsilon is None else float(options.epsilon),
         float(options.tol or (TOLERANCE if method == "exact" else 1e-6)),
-        None if options.warm_start is None else options.warm_start._as_start(),
+        start,
     )
     finished = False
     try:

@@ -10,6 +10,9 @@ MODULES = {
     "cli": (*_TABLES, "rich"),
     "plot": ("matplotlib",),
     "dask": ("distributed",),
+    "pot": ("ot",),
+    "torch": ("torch",),
+    "jax": ("jax",),
 }
 
 

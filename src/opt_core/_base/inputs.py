@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 import sys
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -13,6 +13,7 @@ import numpy as np
 from .arrays import Floats, Mask
 from .errors import InputError
 from .machine import require_memory
+from .tensors import framework_of, from_tensor, is_sparse_tensor
 
 FLOAT64 = np.dtype(np.float64)
 LISTED = 5  # names in a message
@@ -86,6 +87,9 @@ def real_array(name: str, value: Any) -> Floats:
         and flags.aligned
     ):
         return read_only(value)
+    if is_sparse_tensor(value):
+        raise InputError(f"{name} is a sparse tensor, but it must be dense; call .to_dense()")
+    value = from_tensor(name, value)
     if type(value) not in (np.ndarray, float, int, list) and np.ma.is_masked(value):
         place = tuple(int(k) for k in np.argwhere(np.ma.getmaskarray(value))[0])
         raise InputError(f"{name}{list(place)} is masked; fill it in with .filled(value)")
@@ -93,6 +97,8 @@ def real_array(name: str, value: Any) -> Floats:
         array = np.asarray(value)
     except ValueError:
         raise InputError(f"{name} is ragged: its rows differ in length") from None
+    except (RuntimeError, TypeError) as error:  # a tensor within a list would not give its numbers
+        raise InputError(f"{name} must be one array or tensor; stack its items ({error})") from None
     if array.dtype.kind not in "fiub":
         _check_items(name, array if array.dtype.kind == "O" else np.asarray(value, dtype=object))
         if array.dtype.kind != "O":
@@ -104,6 +110,18 @@ def real_array(name: str, value: Any) -> Floats:
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"{name} must hold real numbers: {error}") from None
     return read_only(array)
+
+
+def positional(name: str, value: Any) -> Any:
+    """An array or a tensor as it is, and anything else as an array. It must have no labels."""
+    if type(value) is np.ndarray or framework_of(value):
+        return value
+    if isinstance(value, Mapping) or type(value).__module__.startswith(("pandas", "xarray")):
+        raise InputError(
+            f"{name} is a {type(value).__name__}, but this function goes by position and not by "
+            "label. Pass its values in order, or use Problem, which matches labels."
+        )
+    return np.asarray(value) if isinstance(value, np.generic) else real_array(name, value)
 
 
 def _check_items(name: str, items: Any) -> None:

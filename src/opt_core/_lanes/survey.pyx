@@ -6,6 +6,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from .._base.buffers cimport doubles, int32s, int64s
 from .._base.cpu cimport kernels
+from .boxes.sieve cimport Sieve, sieve_for, window_at
 from .reader cimport Lanes, Row, along, borrow, column_of, give_back
 from .passes cimport Pass, Worker
 
@@ -60,7 +61,7 @@ cdef struct Reach:
 
 
 cdef void reach_block(
-    Pass work, const Reach* job, Py_ssize_t block, Worker* worker
+    Pass work, Sieve sieve, const Reach* job, Py_ssize_t block, Worker* worker
 ) noexcept nogil:
     cdef Py_ssize_t i, k, j
     cdef Row row
@@ -69,7 +70,10 @@ cdef void reach_block(
     for i in range(work.lanes.bounds[block], work.lanes.bounds[block + 1]):
         if job.row_limit[i] == 0:
             continue
-        work.lanes.read(i, &worker.reader, &row)
+        if sieve is None:
+            work.lanes.read(i, &worker.reader, &row)
+        else:
+            sieve.read(i, window_at(job.ceiling[i], 0, 0), worker, &row)
         total = 0
         for k in range(row.n):
             if row.cost[k] < job.ceiling[i]:
@@ -80,10 +84,11 @@ cdef void reach_block(
         work.row_output(0)[i] = total
 
 
-def reach(Lanes lanes, int threads, row_limit, ceiling, *, column_limit):
+def reach(Lanes lanes, int threads, row_limit, ceiling, *, column_limit, mesh=None):
     """Row and column sums of min(capacity, row_limit, column_limit) over lanes below a row's
-    ceiling on cost. A limit of 0 leaves a node out."""
+    ceiling on cost. A limit of 0 leaves a node out. A `mesh` is for prices of 0."""
     cdef Pass work = Pass(lanes, threads, rows=1, sums=1)
+    cdef Sieve sieve = sieve_for(work, mesh)
     cdef Reach job = Reach(
         doubles(row_limit, lanes.rows),
         doubles(column_limit, lanes.columns),
@@ -92,7 +97,7 @@ def reach(Lanes lanes, int threads, row_limit, ceiling, *, column_limit):
     cdef Py_ssize_t block
     threads = work.threads
     for block in prange(lanes.blocks, nogil=True, num_threads=threads, schedule="dynamic"):
-        reach_block(work, &job, block, work.workers + threadid())
+        reach_block(work, sieve, &job, block, work.workers + threadid())
     return work.finish()
 
 

@@ -10,10 +10,11 @@ import numpy as np
 from .._base.arrays import Floats, Ints
 from .._base.coordinates import copy_measured, directions
 from .._base.errors import InputError
-from .._base.inputs import check_range, read_only, real_array, reject, show
+from .._base.inputs import check_range, positional, read_only, real_array, reject, show
 from .._base.labels import Dimension, PointsLike, VectorLike, labelled, take
 from .._base.machine import require_memory, thread_count
 from .._base.points import read_points
+from .._base.tensors import any_loaded, framework_of, is_traced
 from .._lanes.laneset import Factors, LaneSet
 from .._lanes.points import Points
 
@@ -27,6 +28,29 @@ def _keep_labels(owner: PointCost | Outer, dimensions: list[Dimension | None]) -
         vars(owner).update(_labels=labels, _dimensions=tuple(dimensions))
 
 
+def _keep_tensors(owner: PointCost | Outer, given: dict[str, Any], ranks: tuple[int, ...]) -> bool:
+    """Remember any tensors, for gradients to reach. Says whether their numbers must wait until
+    they are taken apart into items, each of these `ranks`."""
+    if not (any_loaded() and any(map(framework_of, given.values()))):
+        return False
+    later = (
+        is_traced(value) or (framework_of(value) and value.ndim > rank)
+        for value, rank in zip(given.values(), ranks, strict=True)
+    )
+    vars(owner).update(_tensors=tuple(given.values()), _deferred=any(later))
+    if owner._deferred:
+        vars(owner).update({name: positional(name, value) for name, value in given.items()})
+    return owner._deferred
+
+
+def _require_numbers(owner: PointCost | Outer) -> None:
+    if owner._deferred:
+        raise InputError(
+            f"this {type(owner).__name__} holds arrays that have batch axes or are being traced by "
+            "JAX, so it serves only oc.emd, oc.emd2, opt_core.torch and opt_core.jax"
+        )
+
+
 def _restore_labels(owner: PointCost | Outer, state: dict[str, Any]) -> None:
     _keep_labels(owner, [None if k is None else Dimension.of(k) for k in state["_labels"]])
 
@@ -37,7 +61,11 @@ class PointCost:
 
     The points are copied. The first `Problem` that uses the cost computes its matrix and keeps it
     here, if that saves time and takes at most 4 GiB, or 128 MiB in up to 8 dimensions. Otherwise
-    each pass computes the distances again, to the same bits.
+    each pass computes the distances again, to the same bits. Among many points in few dimensions,
+    a pass skips the lanes that bounds prove to be empty or full, so time grows almost linearly.
+
+    PyTorch and JAX arrays are remembered too, so that `emd2`, `opt_core.torch` and `opt_core.jax`
+    give gradients in them. For those functions they may have leading batch axes.
 
     Parameters
     ----------
@@ -69,6 +97,8 @@ class PointCost:
     # By these `Problem` lines the parts up. A pickle holds the labels alone.
     _labels = None, None
     _dimensions = cast("tuple[Dimension | None, ...]", (None, None))
+    _tensors = cast("tuple[Any, ...] | None", None)  # the arguments, if any is a tensor
+    _deferred = False
 
     if TYPE_CHECKING:
         _points: Points
@@ -78,6 +108,11 @@ class PointCost:
     ) -> None:
         if not isinstance(metric, str) or metric not in METRICS:
             raise InputError(f"metric is {metric!r}, but it must be one of: {', '.join(METRICS)}")
+        vars(self)["metric"] = metric
+        if _keep_tensors(self, {"x": x, "y": y, "scale": scale}, (2, 2, 0)):
+            if min(self.x.ndim, self.y.ndim) == 0:
+                raise InputError("x and y must have a row for each point")
+            return
         factor = real_array("scale", scale)
         if factor.ndim:
             raise InputError(f"scale has shape {factor.shape}, but it must be one number")
@@ -96,18 +131,19 @@ class PointCost:
                 f"coordinates up to {show(extent)} with scale {show(float(factor))} overflow"
             )
         points = _measured(sources, targets, metric, float(factor), threads)
-        vars(self).update(x=sources, y=targets, metric=metric, scale=float(factor), _points=points)
+        vars(self).update(x=sources, y=targets, scale=float(factor), _points=points)
         _keep_labels(self, [down, across])
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.x), len(self.y)
+        return self.x.shape[-min(self.x.ndim, 2)], self.y.shape[-min(self.y.ndim, 2)]
 
     def toarray(self) -> Floats:
         """The whole cost matrix."""
         return LaneSet(self.shape, self._field()).matrix("cost")
 
     def _field(self) -> Points:
+        _require_numbers(self)
         return self._points
 
     def _reordered(self, rows: Ints | None, columns: Ints | None) -> PointCost:
@@ -121,7 +157,8 @@ class PointCost:
 
     def __repr__(self) -> str:
         m, n = self.shape
-        return f"PointCost({m} x {n}, metric={self.metric!r}, scale={self.scale:g})"
+        scale = "" if self._deferred else f", scale={self.scale:g}"
+        return f"PointCost({m} x {n}, metric={self.metric!r}{scale})"
 
 
 def _private_points(name: str, value: Any, metric: str, threads: int) -> tuple[Floats, float]:
@@ -202,8 +239,14 @@ class Outer:
     _parts: ClassVar = "a", "b"
     _labels = None, None
     _dimensions = cast("tuple[Dimension | None, ...]", (None, None))
+    _tensors = cast("tuple[Any, ...] | None", None)  # the arguments, if any is a tensor
+    _deferred = False
 
     def __init__(self, a: VectorLike, b: VectorLike) -> None:
+        if _keep_tensors(self, {"a": a, "b": b}, (1, 1)):
+            if min(self.a.ndim, self.b.ndim) == 0:
+                raise InputError("a and b must be vectors")
+            return
         factors, dimensions = {}, []
         for name, given in (("a", a), ("b", b)):
             parts = labelled(name, given)
@@ -221,13 +264,14 @@ class Outer:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.a), len(self.b)
+        return self.a.shape[-1], self.b.shape[-1]
 
     def toarray(self) -> Floats:
         """The whole matrix of bounds."""
         return LaneSet(self.shape, 0.0, high=self._field()).matrix("high")
 
     def _field(self) -> Factors:
+        _require_numbers(self)
         return Factors(self.a, self.b)
 
     def _reordered(self, rows: Ints | None, columns: Ints | None) -> Outer:
@@ -239,4 +283,4 @@ class Outer:
     __setstate__ = _restore_labels
 
     def __repr__(self) -> str:
-        return f"Outer({len(self.a)} x {len(self.b)})"
+        return "Outer({} x {})".format(*self.shape)

@@ -14,6 +14,7 @@ from .._base.arrays import Floats, Ints
 from .._base.errors import InputError
 from .._base.inputs import Axis, names_of, reject
 from .._base.labels import MatrixLike, VectorLike, same_order, same_set, take
+from .._base.tensors import any_loaded, from_tensor
 from .._lanes.choice import default_runner
 from .align import (
     BY_LANE,
@@ -61,7 +62,7 @@ class Problem:
     that does not match is an error. The order is that of ``sources`` and ``targets``, or else of
     the first pandas or xarray argument; arguments without labels must be in it. A DataArray's
     dimensions are told apart by their names and labels; where neither tells, the first is the
-    sources'.
+    sources'. PyTorch and JAX arrays, dense or sparse, give their numbers and lose their gradients.
 
     Parameters
     ----------
@@ -144,6 +145,8 @@ class Problem:
     ) -> None:
         """Check the arguments, of which the `new` may have labels. `single` names those that once
         were float32; `known` is the totals, if the lanes are those of a checked problem."""
+        if any_loaded():
+            given = {name: from_tensor(name, value) for name, value in given.items()}
         given, labelled_single, namings = align(given, new, namings)
         for name in MASSES:
             if name in labelled_single or getattr(given[name], "dtype", FLOAT64) == FLOAT32:

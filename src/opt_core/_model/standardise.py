@@ -11,6 +11,7 @@ from .._base.arrays import Floats
 from .._base.errors import InputError
 from .._base.inputs import Axis
 from .._lanes import survey
+from .._lanes.boxes.sifting import sifted
 from .._lanes.runner import Runner
 from . import facts
 from .feasibility import check_lane_minimums, proof
@@ -19,7 +20,7 @@ from .lane_totals import LaneTotals
 
 # Sums of doubles differ by this much for no reason; the solvers absorb it.
 NOISE = 1e-14
-MODEST = 1e3  # times the minimums: a volume of no more is not worth a pass over boxed lanes
+FEW_SOURCES = 64  # one in so many
 FLOAT32_TOLERANCE = 1e-6
 FLOAT32_STEP = 2.0**-23
 
@@ -119,13 +120,11 @@ def _volume(run: Runner, totals: LaneTotals, sources: Side, targets: Side) -> fl
     """
     most = min(sources.total.mass, targets.total.mass)
     bound = sources.total.soft_min + targets.total.soft_min
-    if totals.ordering is not None and most <= MODEST * bound:
-        return min(bound, most) if (totals.cheapest >= -sources.unit).all() else most
     if bound < most and (totals.cheapest < -sources.unit).any():
-        gainful = run(survey.reach, sources.mass, -sources.unit, column_limit=targets.mass)
-        bound += total_of(gainful.rows[0])
+        gainful = _gainful(run, totals, sources, targets, most - bound)
+        bound += total_of(gainful)
         if min(bound, most) == math.inf:
-            i = int(gainful.rows[0].argmax())
+            i = int(gainful.argmax())
             row = Runner(totals.lanes[i : i + 1], 1)(
                 survey.reach,
                 np.full(1, math.inf),
@@ -139,3 +138,25 @@ def _volume(run: Runner, totals: LaneTotals, sources: Side, targets: Side) -> fl
                 f"{targets.axis.describe(j)}. Set production_max, demand_max or lane_max."
             )
     return min(bound, most)
+
+
+def _gainful(
+    run: Runner, totals: LaneTotals, sources: Side, targets: Side, enough: float
+) -> Floats:
+    """What each source could ship on lanes of negative cost. Among boxes, some of them do if they
+    can ship `enough`."""
+    if (ordering := totals.ordering) is None:
+        return np.asarray(
+            run(survey.reach, sources.mass, -sources.unit, column_limit=targets.mass).rows[0]
+        )
+    run, rows = replace(run, lanes=ordering.lanes), ordering.rows
+    ceiling, result = -sources.unit[rows], np.zeros(len(rows))
+    # Were most lanes to gain, boxes would spare none. But then a few sources tell as much.
+    for step in (FEW_SOURCES**2, FEW_SOURCES, 1):
+        mass = np.where(np.arange(len(rows)) % step == 0, sources.mass[rows], 0)
+        sifting = sifted(run, (np.where(mass > 0, ceiling, -math.inf), np.zeros(len(targets.mass))))
+        limit = targets.mass[ordering.columns]
+        result[rows] = sifting(survey.reach, mass, ceiling, column_limit=limit).rows[0]
+        if total_of(result) >= enough:
+            break
+    return result

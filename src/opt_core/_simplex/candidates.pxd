@@ -26,6 +26,19 @@ cdef class CandidateArcs:
     cdef int copy(self, Lanes lanes, const double* masses, bint one_capacity) except -1
 
 
+cdef inline Py_ssize_t scattering_stride(Py_ssize_t rows) noexcept nogil:
+    """One that meets all rows, and never like ones in turn, which would undo each other's pivots.
+    The golden section keeps recent rows furthest apart."""
+    cdef Py_ssize_t a, b, stride = <Py_ssize_t>(0.382 * rows)
+    while True:
+        stride += 1
+        a, b = stride, rows
+        while b:
+            a, b = b, a % b
+        if a == 1:
+            return stride
+
+
 cdef inline Py_ssize_t column_at(
     const Pool* pool, Py_ssize_t row, Py_ssize_t place
 ) noexcept nogil:

@@ -11,19 +11,6 @@ from libc.stdint cimport int64_t
 from .._lanes.reader cimport Lanes, Reader, Row, along, whole_lines
 
 
-cdef Py_ssize_t scattering_stride(Py_ssize_t rows) noexcept nogil:
-    """One that meets all rows, and never like ones in turn, which would undo each other's pivots.
-    The golden section keeps recent rows furthest apart."""
-    cdef Py_ssize_t a, b, stride = <Py_ssize_t>(0.382 * rows)
-    while True:
-        stride += 1
-        a, b = stride, rows
-        while b:
-            a, b = b, a % b
-        if a == 1:
-            return stride
-
-
 cdef void copy_row(Pool* pool, Py_ssize_t i, const Row* row, const double* masses) noexcept nogil:
     cdef Py_ssize_t k, first = pool.starts[i]
     cdef double* cost = pool.costs + first

@@ -30,6 +30,7 @@ cdef class Simplex:
     cdef readonly int64_t pivots
     cdef public double goal  # reduced costs above -goal count as optimal
 
+    cdef void lay_out(self, int32_t rows, int32_t columns) noexcept nogil
     cdef int grow(self, Py_ssize_t extra) except -1
     cdef Py_ssize_t extend(self, Py_ssize_t extra) except -1
     cdef int open_candidates(self, CandidateArcs candidates) except -1
@@ -48,9 +49,12 @@ cdef class Simplex:
     cdef Py_ssize_t exchange(self, Py_ssize_t entering, double violation) noexcept nogil
     cdef Py_ssize_t pivot(self, Py_ssize_t arc, double violation) noexcept nogil
     cdef int run(self, int64_t pivot_limit, int64_t work_limit) except -1
+    cdef bint iterate(self, int64_t pivot_limit, int64_t work_limit) noexcept nogil
     cpdef void penalise(self, double amount) noexcept
+    cdef void raise_penalty(self, double amount) noexcept nogil
     cdef Py_ssize_t list_artificial(self) noexcept nogil
     cpdef double settle(self) noexcept
+    cdef double fold_potentials(self) noexcept nogil
     cdef void parts(self, double* excess, double* weight) noexcept nogil
     cdef void artificial_flow(self, double* amounts) noexcept nogil
     cdef Bill flows(self, double* flow, double* through) noexcept nogil

@@ -66,6 +66,10 @@ cdef inline double excess_of(const Node* node) noexcept nogil:
     return node.down if node.up == INFINITY else -node.up
 
 
+cdef inline Py_ssize_t line_for(Py_ssize_t nodes) noexcept nogil:
+    return (nodes + 15) // 8 * 8
+
+
 cdef int resize(void** block, size_t size) except -1:
     cdef void* larger = PyMem_Realloc(block[0], size)
     if larger == NULL:
@@ -79,10 +83,17 @@ cdef class Simplex:
     def __cinit__(self, int32_t rows, int32_t columns, double dust):
         """All prices start at 0, which the root's stays at. A flow below a share of `dust` of a
         node's masses is their rounding."""
-        cdef Py_ssize_t nodes = rows + columns + 1, line = (nodes + 15) // 8 * 8
-        self.memory = PyMem_Calloc(16 * line + 8, sizeof(double))
+        cdef Py_ssize_t nodes = rows + columns + 1
+        self.memory = PyMem_Calloc(16 * line_for(nodes) + 8, sizeof(double))
         if self.memory == NULL:
             raise MemoryError(f"no memory is left for a tree of {nodes:,} nodes")
+        self.dust = dust
+        self.lay_out(rows, columns)
+
+    cdef void lay_out(self, int32_t rows, int32_t columns) noexcept nogil:
+        """Begin a problem of no more nodes than the first, with no arcs and no tree. After the
+        first, the caller sets the prices."""
+        cdef Py_ssize_t nodes = rows + columns + 1, line = line_for(nodes)
         cdef double* start = <double*>self.memory + (64 - <size_t>self.memory % 64) // 8
         cdef int32_t* ring = <int32_t*>(start + 4 * line)
         # The columns' potentials and prices start on a cache line, as the candidates' rows do.
@@ -90,13 +101,17 @@ cdef class Simplex:
             rows, nodes - 1, <Node*>start, <Span*>ring, ring + 2 * nodes, ring + 3 * nodes,
             <int64_t*>(start + 6 * line), start + 7 * line + (-rows & 7),
         )
+        memset(&self.search, 0, sizeof(Search))
         self.search.column_prices = start + 8 * line
         self.cycle.path[0] = <int32_t*>(start + 9 * line)
         self.cycle.path[1] = self.cycle.path[0] + nodes
         self.price, self.supplies = <Price*>(start + 10 * line), start + 13 * line
-        self.weights, self.dust = start + 15 * line, dust
+        self.weights, self.price[nodes - 1] = start + 15 * line, Price(0, 0, 0)
+        self.tree.nodes[nodes - 1] = Node(0, 0, 0, 0, 0)
         self.search.price, self.search.all_arcs = self.price, True
         self.search.effort = 2 * PIVOT_WORK
+        self.arcs.count = self.arcs.segments = self.pivots = 0
+        self.goal = 0
 
     def __dealloc__(self):
         PyMem_Free(self.memory)
@@ -330,40 +345,48 @@ cdef class Simplex:
 
     cdef int run(self, int64_t pivot_limit, int64_t work_limit) except -1:
         """Pivot until no arc is violated (True), or a limit is reached or the arrays must grow."""
+        cdef bint optimal
+        if self.search.pool != NULL and self.arcs.count == self.allocated:
+            self.grow(self.arcs.count)
+        with nogil:
+            optimal = self.iterate(pivot_limit, work_limit)
+        return optimal
+
+    cdef bint iterate(self, int64_t pivot_limit, int64_t work_limit) noexcept nogil:
         cdef Arcs* arcs = &self.arcs
         cdef Search* search = &self.search
         cdef Py_ssize_t arc, work, rows = self.tree.rows
         cdef int64_t fresh = 0, interval = max(<int32_t>REFRESH, self.tree.root // 4)
         cdef double violation
         cdef bint optimal = False, taking = search.pool != NULL
-        if taking and arcs.count == self.allocated:
-            self.grow(arcs.count)
-        with nogil:
-            self.refresh()
-            search.bar, search.work = 0, 0
-            for arc in range(self.tree.root - rows if taking else 0):
-                search.column_prices[arc] = self.price[rows + arc].a
-            while search.work < work_limit and not (taking and arcs.count == self.allocated):
-                arc = find_entering(search, arcs, &self.tree, self.tolerance)
-                optimal = arc == NONE
-                if optimal:
+        self.refresh()
+        search.bar, search.work = 0, 0
+        for arc in range(self.tree.root - rows if taking else 0):
+            search.column_prices[arc] = self.price[rows + arc].a
+        while search.work < work_limit and not (taking and arcs.count == self.allocated):
+            arc = find_entering(search, arcs, &self.tree, self.tolerance)
+            optimal = arc == NONE
+            if optimal:
+                break
+            violation = margin(arcs, &self.tree, arc)
+            if self.pivots >= pivot_limit or -arcs.states[arc] * violation <= self.tolerance:
+                search.all_arcs = True  # this one may be from the candidates, and stays
+                if self.pivots >= pivot_limit:
                     break
-                violation = margin(arcs, &self.tree, arc)
-                if self.pivots >= pivot_limit or -arcs.states[arc] * violation <= self.tolerance:
-                    search.all_arcs = True  # this one may be from the candidates, and stays
-                    if self.pivots >= pivot_limit:
-                        break
-                    continue
-                work = self.pivot(arc, violation)
-                search.work += work
-                search.effort += (work - search.effort) / MEMORY
-                fresh += 1
-                if fresh == interval:
-                    self.refresh()
-                    fresh = 0
+                continue
+            work = self.pivot(arc, violation)
+            search.work += work
+            search.effort += (work - search.effort) / MEMORY
+            fresh += 1
+            if fresh == interval:
+                self.refresh()
+                fresh = 0
         return optimal
 
     cpdef void penalise(self, double amount) noexcept:
+        self.raise_penalty(amount)
+
+    cdef void raise_penalty(self, double amount) noexcept nogil:
         """Make the artificial arcs dearer. Not that of an idle row with no children, which no flow
         can reach: it would only need a pivot to come back."""
         cdef Py_ssize_t k
@@ -384,29 +407,32 @@ cdef class Simplex:
         return count
 
     cpdef double settle(self) noexcept:
+        cdef double worst
+        with nogil:
+            worst = self.fold_potentials()
+        return worst
+
+    cdef double fold_potentials(self) noexcept nogil:
         """Fold the potentials into the prices. Returns the worst violation at those prices."""
         cdef Arcs* arcs = &self.arcs
         cdef Tree* tree = &self.tree
         cdef int32_t k, v
         cdef int64_t arc
         cdef int32_t* order = self.cycle.path[1]
-        cdef double worst
-        with nogil:
-            list_top_down(tree, order)
-            for k in range(tree.root):
-                v = order[k]
-                arc = tree.arcs[v]
-                if arc != NONE:
-                    self.price[v] = plus(
-                        self.price[tree.nodes[v].parent],
-                        -arcs.costs[arc] if v == arcs.owners[arc] else arcs.costs[arc],
-                    )
-                elif tree.nodes[v].edge != 0:
-                    # A penalty's last digits mean nothing, and would crowd out those that do.
-                    self.price[v] = Price(self.price[v].a + tree.nodes[v].edge, 0, 0)
-                tree.nodes[v].edge = 0
-            worst = self.reduce_costs(0)
-        return worst
+        list_top_down(tree, order)
+        for k in range(tree.root):
+            v = order[k]
+            arc = tree.arcs[v]
+            if arc != NONE:
+                self.price[v] = plus(
+                    self.price[tree.nodes[v].parent],
+                    -arcs.costs[arc] if v == arcs.owners[arc] else arcs.costs[arc],
+                )
+            elif tree.nodes[v].edge != 0:
+                # A penalty's last digits mean nothing, and would crowd out those that do.
+                self.price[v] = Price(self.price[v].a + tree.nodes[v].edge, 0, 0)
+            tree.nodes[v].edge = 0
+        return self.reduce_costs(0)
 
     cdef void parts(self, double* excess, double* weight) noexcept nogil:
         """For each node and the root, the excess of its part of the tree (NaN if no artificial arc

@@ -12,6 +12,7 @@ FULL: float
 ABSENT: float
 WORK: int
 NOISE: float
+ACCURACY: float
 
 class TooSlow(Exception): ...
 

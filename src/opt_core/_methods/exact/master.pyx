@@ -30,9 +30,9 @@ WORK = 2**23
 # Artificial flow below this share of the masses around it is their rounding: twice what the
 # standard form lets totals differ by.
 NOISE = 2e-14
+ACCURACY = 1e-12  # of the cost: a thousandth of what `optimal` promises
 
-cdef double ROUNDING = NOISE
-cdef double ACCURACY = 1e-12  # of the cost: a thousandth of what `optimal` promises
+cdef double ROUNDING = NOISE, SHARE_OF_COST = ACCURACY
 
 cdef enum:
     POLISH_TURNS = 3  # each moves rounding one part of the tree nearer to a heavy node
@@ -322,7 +322,7 @@ cdef class RestrictedMaster:
             bill.cost += self.penalty[v] * lacking[v]
         # As `cost_scale` has it.
         cdef double scale = max(fabs(bill.cost + self.fixed_cost), 1e-4 * bill.turnover)
-        return max(noise, ACCURACY * min(self.spread, scale / (self.volume or 1.0)))
+        return max(noise, SHARE_OF_COST * min(self.spread, scale / (self.volume or 1.0)))
 
     cdef Bill measure(self) except *:
         """Fill `arc_flow` and `through`. The bill is that of all lanes, listed or not."""
