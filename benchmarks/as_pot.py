@@ -50,5 +50,5 @@ def _gromov_seconds(first: Any, second: Any) -> float:
     import ot
 
     start = time.perf_counter()
-    ot.gromov.gromov_wasserstein(first, second, numItermaxEmd=2**40)
+    ot.gromov.gromov_wasserstein(first, second, max_iter=10, numItermaxEmd=2**40)
     return time.perf_counter() - start
