@@ -174,6 +174,37 @@ def test_the_first_unit_of_an_empty_node(name, lane_max):
     assert found[name][0] == pytest.approx(((plans[0] - plans[1]) * weights).sum() / 1e-6, rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("name", "limits"),
+    [
+        ("demand", {"shortage_cost": [0.4, 0.5, 0.6]}),
+        ("demand", {"shortage_cost": [0.4, 0.5, 0.6], "demand_max": [1, 2, 1]}),
+        ("demand_max", {"demand_max": [0, 2, 1]}),
+        ("production_min", {"demand_max": [1, 2, 1]}),
+        ("lane_min", {"shortage_cost": [0.4, 0.5, 0.6], "demand_max": [1, 2, 1]}),
+    ],
+)
+@pytest.mark.parametrize("lane_max", [np.inf, 0.8])
+def test_the_smooth_plan_as_a_bound_rises_from_zero(name, limits, lane_max):
+    torch, rng = Torch(), np.random.default_rng(0)
+    values = {"demand": [0, 1, 0.7], "production_min": np.zeros(3), "lane_min": np.zeros((3, 3))}
+    values = {key: np.array(value, float) for key, value in (values | limits).items()}
+    fixed = {"cost": rng.random((3, 3)), "production_max": [2, 3, 2], "lane_max": lane_max}
+    weights, options = rng.normal(size=(3, 3)), {"epsilon": 0.3, "tol": 1e-13}
+    found = torch.gradients(
+        lambda x: (torch.layers.smooth_plan(**fixed, **x, **options) * torch.array(weights)).sum(),
+        values,
+    )
+    raised = values[name].copy()
+    raised.flat[0] = 1e-6
+    plans = [
+        oc.solve(oc.Problem(**fixed, **given), "gas2", **options).plan
+        for given in (values | {name: raised}, values)
+    ]
+    slope = ((plans[0] - plans[1]) * weights).sum() / 1e-6
+    assert found[name].flat[0] == pytest.approx(slope, rel=1e-4, abs=1e-5)
+
+
 @both
 @pytest.mark.parametrize("layer", ["optimal_cost", "smooth_plan"])
 def test_a_batch_is_its_items_and_shared_arrays_sum_their_gradients(kind, layer):

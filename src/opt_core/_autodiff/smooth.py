@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
-from scipy.special import expit, softmax
+from scipy.special import expit, logsumexp, softmax
 
 from .._base.arrays import Floats, Mask
 from .._base.batches import Shape
@@ -135,17 +135,26 @@ def _pull(item: Item, problem: Problem, prices: Floats, given: Floats, epsilon: 
         alpha = np.where(sources.mass > 0, alpha, _mean(logs.T, targets.mass > 0, (given - beta).T))
     net = given - alpha[:, None] - beta  # the gradient in each lane's flow, were the prices held
 
+    # An empty target's price stays finite as it grows, unless one of its lanes has a limit.
+    open_lanes = (sources.mass > 0)[:, None] & (capacity > 0)
+    short, by_top = taken.short.used.copy(), taken.by_max.copy()
+    if (empty := (targets.high == 0) & (unlimited | ~open_lanes).all(axis=0)).any():
+        offers = np.where(open_lanes, (f[:, None] - cost) / epsilon, -1e300)[:, empty]
+        appeal = logsumexp(offers, axis=0)
+        short[empty] = 1 - _first_share(appeal + targets.penalty[empty] / epsilon)
+        by_top[empty] = _first_share(appeal)
+
     # Through the sizes that stand for unlimited ones, and a shortage's, which are net of minimums.
     by_mass = (net * lanes.used * unlimited).sum(axis=0)
     cut = targets.mass < targets.high
     by_volume = float(alpha @ made.by_volume + beta @ taken.by_volume + by_mass[cut].sum())
     volume = _volume_slopes(form, cost, capacity)
-    by_low = [
-        by_volume * volume.low[0],
-        by_volume * volume.low[1] - beta * taken.short.used * (targets.low >= 0),
-    ]
+    by_low = [by_volume * volume.low[0], by_volume * volume.low[1] - beta * short]
+    # A net minimum counts only above 0. From 0, a node's minimum raises it and a lane's lowers it.
+    lows = list(zip(by_low, (sources.low, targets.low), strict=True))
+    by_low, by_fall = [by * (low >= 0) for by, low in lows], [by * (low > 0) for by, low in lows]
     by_high = [by_volume * volume.high[0], by_volume * volume.high[1] + by_mass * ~cut]
-    by_demand, by_most = beta * (1 - taken.by_max) + by_low[1], beta * taken.by_max + by_high[1]
+    by_demand, by_most = beta * (1 - by_top) + by_low[1], beta * by_top + by_high[1]
     item.add_by_node(
         {
             "production_cost": -alpha * made.by_price,
@@ -157,7 +166,7 @@ def _pull(item: Item, problem: Problem, prices: Floats, given: Floats, epsilon: 
         }
     )
     by_max = np.where(unlimited, 0, net * lanes.used) + by_volume * volume.capacity
-    by_forced = (by_low[0] + by_high[0])[:, None] + by_low[1] + by_high[1]
+    by_forced = (by_fall[0] + by_high[0])[:, None] + by_fall[1] + by_high[1]
     rows, columns = np.nonzero(cost < math.inf)
     for name, matrix in (
         ("cost", -net * slopes),
@@ -165,6 +174,12 @@ def _pull(item: Item, problem: Problem, prices: Floats, given: Floats, epsilon: 
         ("lane_min", net - by_max - by_forced),
     ):
         item.add_by_lane(name, Lanes(rows, columns, matrix[rows, columns]))
+
+
+def _first_share(appeal: Floats) -> Floats:
+    """The share s of its first unit that a target takes by unlimited lanes, where leaving it has
+    odds of s / exp(appeal). So s + s² / exp(appeal) = 1."""
+    return np.asarray(2 / (1 + np.sqrt(1 + 4 * np.exp(np.minimum(-appeal, 700)))))
 
 
 def _mean(logs: Floats, rows: Mask, values: Floats) -> Floats:
@@ -213,7 +228,7 @@ def _volume_slopes(form: Form, cost: Floats, capacity: Floats) -> VolumeSlopes:
     if min(totals) <= form.volume * (1 + 1e-12):
         by_mass[int(totals[1] <= totals[0] * (1 + 1e-12))] += 1
     else:
-        low = [(side.low > 0).astype(np.float64) for side in sides]
+        low = [np.ones_like(side.low) for side in sides]
         limits = np.broadcast_arrays(masses[0][:, None], masses[1], capacity)
         binding = np.where(cost < -form.sources.unit[:, None], np.argmin(limits, axis=0), -1)
         by_mass = [(binding == k).sum(axis=1 - k) * 1.0 for k in (0, 1)]
