@@ -4,6 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from frameworks import Jax, Torch, both
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -291,6 +292,49 @@ def test_sparse_costs_and_bounds():
 
     found = torch.gradients(cost, values)
     assert (found["cost"].tolist(), found["lane_max"].tolist()) == ([40, 10, 30], [-2])
+
+
+def test_arrays_may_be_reused_before_the_backward_pass():
+    torch, rng, found = Torch(), np.random.default_rng(0), []
+    points, weights = rng.random((2, 3, 2)), torch.array(rng.normal(size=(3, 3)))
+    for factor in (1, 3):
+        x, y = torch.array(points[0]).requires_grad_(), points[1].copy()
+        demand, lanes = np.array([1, 0.5, 0.7]), sp.csr_array(1 + np.eye(3))
+        cost = oc.PointCost(x, y)
+        y *= factor
+        plan = torch.layers.smooth_plan(cost, demand, epsilon=0.1)
+        plan = plan + torch.layers.smooth_plan(lanes, x[:, 0], epsilon=1.0)
+        demand /= factor
+        lanes.data *= factor
+        (plan * weights).sum().backward()
+        found.append(x.grad)
+    np.testing.assert_array_equal(*found)
+
+
+def test_points_with_no_target_have_no_gradient():
+    torch = Torch()
+    found = torch.gradients(
+        lambda v: torch.layers.optimal_cost(oc.PointCost(v["x"], np.zeros((0, 2))), []),
+        {"x": np.ones((3, 2))},
+    )
+    np.testing.assert_array_equal(found["x"], np.zeros((3, 2)))
+
+
+@pytest.mark.filterwarnings("ignore:.*torch.jit.script:DeprecationWarning")
+def test_forward_mode_is_an_error():
+    torch = Torch()
+    forward, cost = torch.lib.autograd.forward_ad, torch.array(np.eye(2))
+    with forward.dual_level(), pytest.raises(NotImplementedError, match="reverse mode"):
+        torch.layers.optimal_cost(forward.make_dual(cost, cost), 1)
+    with pytest.raises(oc.InputError, match=r"outside torch\.func"):
+        torch.lib.func.grad(lambda cost: torch.layers.optimal_cost(cost, 1))(cost)
+
+
+@both
+def test_epsilon_is_no_tensor(kind):
+    framework = kind()
+    with pytest.raises(oc.InputError, match="epsilon is a tensor"):
+        framework.layers.smooth_plan(np.eye(2), 1, epsilon=framework.array(0.1))
 
 
 def test_a_second_derivative_is_an_error():

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from .._base.arrays import Floats, Ints
 from .._base.errors import InputError
 from .._base.inputs import is_sparse, positional
-from .._base.tensors import is_sparse_tensor, stored_entries
+from .._base.tensors import framework_of, is_sparse_tensor, stored_entries
 from .._model.computed import Outer, PointCost
 from .distances import distance_gradients
 
@@ -137,7 +137,7 @@ class Distances(Argument):
         return PointCost(arrays[0], arrays[1], self.metric, arrays[2])
 
     def pull(self, arrays: Sequence[Any], lanes: Lanes, gradients: Sequence[Floats]) -> None:
-        x, y = (points.reshape(len(points), -1) for points in arrays[:2])
+        x, y = (points[:, None] if points.ndim == 1 else points for points in arrays[:2])
         step = 1 + TERMS_AT_ONCE // x.shape[1]
         for start in range(0, len(lanes.slopes), step):
             i, j, slopes = (vector[start : start + step] for vector in lanes)
@@ -154,9 +154,13 @@ class Distances(Argument):
 def over_lanes(name: str, value: Any, shape: tuple[int, ...]) -> Argument:
     """For a cost or a lane bound."""
     if isinstance(value, PointCost | Outer) and value._tensors is not None:
-        if isinstance(value, Outer):
-            return Product(name, value._tensors)
-        return Distances(value._tensors, value.metric)
+        # What is no tensor was copied and checked when the value was made.
+        kept = (value.a, value.b) if isinstance(value, Outer) else (value.x, value.y, value.scale)
+        parts = tuple(
+            given if framework_of(given) else own
+            for given, own in zip(value._tensors, kept, strict=True)
+        )
+        return Product(name, parts) if isinstance(value, Outer) else Distances(parts, value.metric)
     if is_sparse_tensor(value):
         return Sparse(name, value)
     if isinstance(value, PointCost | Outer) or is_sparse(value):

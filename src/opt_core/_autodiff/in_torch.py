@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch.autograd.forward_ad import unpack_dual
 
 from .._base.tensors import from_tensor
 from .operation import Operation, Wanted
@@ -21,10 +22,13 @@ def apply(operation: Operation, like: Any) -> list[Any]:
     floats = [t for t in floats if t.ndim] or floats  # as in PyTorch, a scalar yields to an array
     dtype = reduce(torch.promote_types, [t.dtype for t in floats] or [torch.get_default_dtype()])
     device = next((t.device for t in (*floats, *tensors) if t.device.type != "cpu"), "cpu")
+    arrays = _numbers(operation, tensors)
+    if any(unpack_dual(t).tangent is not None for t in tensors):
+        raise NotImplementedError("opt-core gives derivatives in reverse mode only")
     needed = (k for k, t in zip(operation.tensors, tensors, strict=True) if t.requires_grad)
     if wanted := tuple(needed) if torch.is_grad_enabled() else ():
-        return list(_Solve.apply(operation, wanted, (device, dtype), *tensors))
-    return _forward(operation, (), (device, dtype), tensors)[0]
+        return list(_Solve.apply(operation, wanted, (device, dtype), arrays, *tensors))
+    return _forward(operation, (), (device, dtype), arrays)[0]
 
 
 def _numbers(operation: Operation, tensors: Sequence[Any]) -> list[Any]:
@@ -37,17 +41,19 @@ def _tensor(array: Any, device: Any, dtype: Any) -> Any:
 
 
 def _forward(
-    operation: Operation, wanted: Wanted, kind: tuple[Any, Any], tensors: Sequence[Any]
+    operation: Operation, wanted: Wanted, kind: tuple[Any, Any], arrays: Sequence[Any]
 ) -> tuple[list[Any], list[Any]]:
-    results = operation.forward(operation.with_constants(_numbers(operation, tensors)), wanted)
+    results = operation.forward(operation.with_constants(arrays), wanted)
     count = len(operation.outputs)
     return [_tensor(result, *kind) for result in results[:count]], results[count:]
 
 
 class _Solve(torch.autograd.Function):  # type: ignore[misc]
     @staticmethod
-    def forward(ctx: Any, operation: Operation, wanted: Wanted, kind: Any, *tensors: Any) -> Any:
-        outputs, ctx.saved = _forward(operation, wanted, kind, tensors)
+    def forward(
+        ctx: Any, operation: Operation, wanted: Wanted, kind: Any, arrays: Any, *tensors: Any
+    ) -> Any:
+        outputs, ctx.saved = _forward(operation, wanted, kind, arrays)
         ctx.operation, ctx.wanted = operation, wanted
         ctx.save_for_backward(*tensors)
         ctx.mark_non_differentiable(*outputs[1:])
@@ -65,7 +71,7 @@ class _Solve(torch.autograd.Function):  # type: ignore[misc]
         ]
         if torch.is_grad_enabled():
             results = [g if g is None else _Final.apply(g, cotangent, *tensors) for g in results]
-        return None, None, None, *results
+        return None, None, None, None, *results
 
 
 class _Final(torch.autograd.Function):  # type: ignore[misc]

@@ -17,6 +17,8 @@ from scipy.special import expit, logsumexp, softmax
 from .._base.arrays import Floats, Mask
 from .._base.batches import Shape
 from .._base.errors import InputError
+from .._base.inputs import is_sparse
+from .._base.tensors import framework_of
 from .._methods.gas import UNLIMITED
 from .._model.form import Form, Side
 from .._model.problem import Problem
@@ -33,9 +35,17 @@ class SmoothPlan(Operation):
     def __init__(self, given: dict[str, Any], epsilon: float, tol: float | None) -> None:
         if epsilon is None:
             raise InputError("epsilon is None, but it must be a positive number")
+        if framework_of(epsilon):
+            raise InputError("epsilon is a tensor, but it must be a plain number, with no gradient")
         Options("gas2", epsilon, tol)
+        # `backward` reads the model again, and no framework guards NumPy's or SciPy's arrays.
+        given = {name: value.copy() if is_sparse(value) else value for name, value in given.items()}
         arguments, self.shape = arguments_of(given)
         super().__init__(arguments)
+        self.leaves = [
+            leaf if k in self.tensors else leaf._replace(value=leaf.value.copy())
+            for k, leaf in enumerate(self.leaves)
+        ]
         self.outputs, self.epsilon, self.tol = [self.shape], float(epsilon), tol
 
     def saved(self, wanted: Wanted) -> list[Shape]:
