@@ -108,6 +108,19 @@ def test_each_form_of_cost_with_empty_nodes(form, size):
     np.testing.assert_allclose(reduced[2:].min(axis=0), 0, atol=1e-12)
 
 
+def test_plans_for_a_sparse_matrix():
+    a, b, M, plan = [0.5, 0.5], [0.25, 0.75], sp.csr_array(2 - np.eye(2)), [[0.25, 0.25], [0, 0.5]]
+    np.testing.assert_array_equal(oc.emd(np.float16(a), b, M).toarray(), plan)
+    plans = oc.emd(a, b, M, potentials_init=(np.zeros((3, 2)), np.zeros(2)))
+    np.testing.assert_array_equal(plans, [plan] * 3)
+    try:
+        stack = sp.coo_array(np.ones((3, 2, 2)))
+    except (TypeError, ValueError):  # an older SciPy has none
+        return
+    with pytest.raises(oc.InputError, match="must be one matrix"):
+        oc.emd(a, b, stack)
+
+
 def test_batch_axes_broadcast():
     rng = np.random.default_rng(0)
     a, b, M = weights(rng, 3, 1, 5), weights(rng, 4, 7), rng.random((2, 1, 1, 5, 7))
@@ -220,6 +233,7 @@ HALVES, EYE = np.full(2, 0.5), np.eye(2)
         (({"x": 1, "y": 0}, HALVES, EYE), "by position"),
         ((["a", "b"], HALVES, EYE), "not a real number"),
         ((HALVES, HALVES, EYE * 1j), "real"),
+        ((HALVES, sp.csr_array(EYE), EYE), "b is sparse, but it must be dense"),
         ((HALVES, HALVES, EYE, 1, 0), "numItermax is 0"),
     ],
 )

@@ -13,9 +13,10 @@ from ._answer.result import Result
 from ._base.arrays import Floats, Ints
 from ._base.batches import broadcast, in_item, naming_item, unshared
 from ._base.errors import ConvergenceWarning, InputError
-from ._base.inputs import check_range, real_array, reject, show
+from ._base.inputs import check_range, is_sparse, positional, real_array, reject, show
 from ._base.machine import require_memory, thread_count
 from ._base.status import Status
+from ._base.tensors import is_sparse_tensor
 from ._base.vectors import inverse
 from ._lanes.boxes.sifting import least_keys
 from ._lanes.runner import Runner
@@ -52,6 +53,16 @@ class Transport:
     v: Any
 
 
+def dense(name: str, value: Any) -> Any:
+    """As `positional`, for what may not be sparse."""
+    if type(value) is np.ndarray:
+        return value
+    if is_sparse(value) or is_sparse_tensor(value):
+        method = "to_dense" if hasattr(value, "to_dense") else "todense"
+        raise InputError(f"{name} is sparse, but it must be dense; call .{method}()")
+    return positional(name, value)
+
+
 def transport(a: Any, b: Any, cost: Any, hints: tuple[Any, ...], request: Request) -> Transport:
     """The shapes must fit. `cost` is a stack of matrices, a sparse matrix or a `PointCost`, and
     `hints` is empty or has first prices for both sides."""
@@ -72,13 +83,13 @@ def transport(a: Any, b: Any, cost: Any, hints: tuple[Any, ...], request: Reques
         shapes[name] = hint.shape[:-1]
     shape = broadcast(shapes)
     _check_weights(given[0], given[1], request.rounding, shape)
-    count, dense = math.prod(shape), request.plan == "dense"
-    if dense:
+    count, whole = math.prod(shape), request.plan == "dense"
+    if whole:
         require_memory(8.0 * count * m * n, f"A plan of shape {(*shape, m, n)}", "Use emd2.")
     compiled = count > 0 and m * n > 0 and _suits_batch(given, count)
     costs, plans = (
         np.empty(count),
-        np.zeros((count, m, n)) if dense or (compiled and request.plan) else None,
+        np.zeros((count, m, n)) if whole or (compiled and request.plan) else None,
     )
     duals = (np.empty((count, m)), np.empty((count, n))) if request.duals else None
     which, codes = _places(given, shape), np.full(count, float(OPTIMAL))
@@ -106,7 +117,7 @@ def transport(a: Any, b: Any, cost: Any, hints: tuple[Any, ...], request: Reques
 
     if plans is not None:
         plan = plans.reshape(*shape, m, n)
-    if plans is not None and not dense:
+    if plans is not None and not whole:
         import scipy.sparse as sp
 
         plan = sp.csr_array(plan)

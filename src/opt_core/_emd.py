@@ -10,7 +10,7 @@ import numpy as np
 from ._base.errors import InputError
 from ._base.inputs import is_sparse, positional
 from ._base.tensors import any_loaded, framework_of, from_tensor, is_traced
-from ._classical import OPTIMAL, Request, Transport, totals_agree, transport
+from ._classical import OPTIMAL, Request, Transport, dense, totals_agree, transport
 from ._model.computed import PointCost
 
 # By how much of itself the total of normalised weights may be off, for the short floats.
@@ -135,6 +135,8 @@ def _answer(
     cost = M if isinstance(M, PointCost) or is_sparse(M) else positional("M", M)
     if len(cost.shape) < 2:
         raise InputError(f"M has shape {tuple(cost.shape)}, but it must be a matrix, or a stack")
+    if len(cost.shape) > 2 and is_sparse(cost):
+        raise InputError(f"M is sparse, so it must be one matrix, but it has shape {cost.shape}")
     (m, n), given = cost.shape[-2:], (_weights("a", a), _weights("b", b))
     a, b = (
         np.full(k, 1 / (k or 1)) if w is None else w for w, k in zip(given, (m, n), strict=True)
@@ -149,7 +151,7 @@ def _answer(
         b = _as_rows(a, b, n, request.rounding)
     if hints is not None and not (isinstance(hints, tuple | list) and len(hints) == 2):
         raise InputError("potentials_init must be a pair: the duals of a, and those of b")
-    hints = tuple(positional("potentials_init", hint) for hint in hints or ())
+    hints = tuple(dense("potentials_init", hint) for hint in hints or ())
     for name, vector, count in zip(
         ("a", "b", *["potentials_init"] * 2), (a, b, *hints), (m, n) * 2, strict=False
     ):
@@ -158,7 +160,7 @@ def _answer(
                 f"{name} has shape {tuple(vector.shape)}, but M has shape {tuple(cost.shape)}: its "
                 f"last axis must have length {count}"
             )
-    if request.plan and not (a.ndim > 1 or b.ndim > 1) and is_sparse(cost):
+    if request.plan and is_sparse(cost) and all(v.ndim == 1 for v in (a, b, *hints)):
         request.plan = "sparse"
 
     parts = cost._tensors or () if isinstance(cost, PointCost) else (cost,)
@@ -173,13 +175,15 @@ def _answer(
     if dtype.kind == "f" and dtype.itemsize != 8:
         for name in ("plan", "u", "v", "cost")[: 3 + bool(answer.cost.ndim)]:
             if (value := getattr(answer, name)) is not None:
-                setattr(answer, name, value.astype(dtype))
+                # SciPy's matrices have no float16.
+                own = np.promote_types(dtype, np.float32) if is_sparse(value) else dtype
+                setattr(answer, name, value.astype(own))
     answer.cost = answer.cost if answer.cost.ndim else float(answer.cost)
     return answer
 
 
 def _weights(name: str, value: Any) -> Any:
-    weights = None if value is None else positional(name, value)
+    weights = None if value is None else dense(name, value)
     return None if weights is None or tuple(weights.shape) == (0,) else weights
 
 

@@ -5,9 +5,11 @@ import pickle
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from frameworks import Jax, Torch, both
 
 import opt_core as oc
+from opt_core._base.tensors import is_sparse_tensor
 
 ot = pytest.importorskip("ot")
 RNG = np.random.default_rng(0)
@@ -89,6 +91,35 @@ def test_sparse_tensors(kind):
     dense = plan.to_dense() if kind is Torch else plan.todense()
     np.testing.assert_allclose(dense, oc.emd(VALUES["a"], VALUES["b"], closed), atol=1e-14)
     assert oc.solve(oc.Problem(sparse, 1)).cost == pytest.approx(closed.min(axis=0).sum())
+
+
+@both
+def test_scipys_matrix_beside_tensors_gives_a_sparse_plan(kind):
+    plan = oc.emd(kind().array(VALUES["a"]), VALUES["b"], sp.csr_array(VALUES["M"]))
+    assert is_sparse_tensor(plan)
+    dense = plan.to_dense() if kind is Torch else plan.todense()
+    np.testing.assert_allclose(dense, ot.emd(**VALUES), atol=1e-14)
+
+
+@both
+def test_sparse_weights_are_named(kind):
+    framework = kind()
+    for b in (VALUES["b"], [VALUES["b"]] * 2):
+        sparse = sparse_in(framework, framework.array(b))
+        with pytest.raises(oc.InputError, match="b is sparse, but it must be dense"):
+            oc.emd2(VALUES["a"], sparse, VALUES["M"])
+        with pytest.raises(oc.InputError, match="demand is sparse, but it must be dense"):
+            framework.layers.optimal_cost(VALUES["M"], sparse)
+
+
+@pytest.mark.parametrize("layout", ["BCOO", "BCSR"])
+def test_a_sparse_matrix_under_jit(layout):
+    framework, a, b = Jax(), VALUES["a"], VALUES["b"]
+    jit, sparse = framework.lib.jit, pytest.importorskip("jax.experimental.sparse")
+    M = getattr(sparse, layout).fromdense(framework.array(VALUES["M"]))
+    assert jit(lambda a: oc.emd2(a, b, M))(a) == pytest.approx(ot.emd2(**VALUES))
+    with pytest.raises(oc.InputError, match="Make them a constant"):
+        jit(oc.emd2)(a, b, M)
 
 
 def test_the_gradient_of_a_sparse_matrix():

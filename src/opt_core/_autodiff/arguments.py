@@ -11,8 +11,9 @@ import scipy.sparse as sp
 
 from .._base.arrays import Floats, Ints
 from .._base.errors import InputError
-from .._base.inputs import is_sparse, positional
+from .._base.inputs import is_sparse
 from .._base.tensors import framework_of, is_sparse_tensor, stored_entries
+from .._classical import dense
 from .._model.computed import Outer, PointCost
 from .distances import distance_gradients
 
@@ -67,7 +68,7 @@ class Dense(Argument):
     def __init__(
         self, name: str, value: Any, shape: tuple[int, ...], *, spread: bool = True
     ) -> None:
-        value = positional(name, value)
+        value = dense(name, value)
         self.shape, self.leaves = shape, (Leaf(name, value, min(value.ndim, len(shape))),)
         core = self.leaves[0].core
         fits = len(core) == len(shape) and all(
@@ -111,7 +112,7 @@ class Sparse(Argument):
 
 class Product(Argument):
     def __init__(self, name: str, factors: tuple[Any, ...]) -> None:
-        self.leaves = tuple(Leaf(name, positional(name, factor), 1) for factor in factors)
+        self.leaves = tuple(Leaf(name, dense(name, factor), 1) for factor in factors)
 
     def build(self, arrays: Sequence[Any]) -> Any:
         return Outer(*arrays)
@@ -125,7 +126,7 @@ class Product(Argument):
 
 class Distances(Argument):
     def __init__(self, parts: tuple[Any, ...], metric: str) -> None:
-        x, y, scale = (positional(*pair) for pair in zip(("x", "y", "scale"), parts, strict=True))
+        x, y, scale = (dense(*pair) for pair in zip(("x", "y", "scale"), parts, strict=True))
         self.metric = metric
         self.leaves = (
             Leaf("x", x, min(x.ndim, 2)),

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import sys
 from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,10 @@ class Classical(Operation):
     def __init__(self, a: Any, b: Any, cost: Any, hints: tuple[Any, ...], request: Request) -> None:
         m, n = cost.shape[-2:]
         arguments: dict[str, Argument] = {"a": Dense("a", a, (m,)), "b": Dense("b", b, (n,))}
-        arguments["M"] = self.costs = over_lanes("M", cost, (m, n))
+        self.costs = (
+            Sparse("M", cost) if request.plan == "sparse" else over_lanes("M", cost, (m, n))
+        )
+        arguments["M"] = self.costs
         for name, hint, count in zip("uv", hints, (m, n), strict=False):
             arguments[name] = Dense("potentials_init", hint, (count,))
         super().__init__(arguments)
@@ -84,11 +87,13 @@ def on_tensors(a: Any, b: Any, cost: Any, hints: tuple[Any, ...], request: Reque
     if plan is not None and (entries := operation.entries):
         ends = np.array([entries.rows, entries.columns])
         if framework_of(plan) == "torch":
-            torch = sys.modules["torch"]
+            torch = import_module("torch")
             ends = torch.from_numpy(ends).to(plan.device)
             plan = torch.sparse_coo_tensor(
                 ends, plan, entries.shape, check_invariants=True
             ).coalesce()
         else:
-            plan = sys.modules["jax.experimental.sparse"].BCOO((plan, ends.T), shape=entries.shape)
+            plan = import_module("jax.experimental.sparse").BCOO(
+                (plan, ends.T), shape=entries.shape
+            )
     return Transport(total, codes, plan, u, v)

@@ -40,16 +40,31 @@ def is_sparse_tensor(value: Any) -> bool:
 
 
 def stored_entries(name: str, matrix: Any) -> tuple[Any, Any, Any]:
-    """A sparse tensor's rows and columns in NumPy, and its values as a tensor with any gradient."""
-    if framework_of(matrix) == "torch":
+    """A sparse matrix's rows and columns in NumPy, and its values with any gradient."""
+    if len(matrix.shape) != 2:
+        raise InputError(
+            f"{name} is sparse, so it must be one matrix, but it has shape {tuple(matrix.shape)}. "
+            "Pass it as a dense array."
+        )
+    if (framework := framework_of(matrix)) is None:
+        matrix = matrix.tocoo()
+        ends, values = np.array([matrix.row, matrix.col]), matrix.data
+    elif framework == "torch":
         matrix = matrix.to_sparse_coo().coalesce()
         ends, values = matrix.indices(), matrix.values()
     else:
-        matrix = matrix.to_bcoo() if hasattr(matrix, "to_bcoo") else matrix
-        ends, values = getattr(matrix, "indices", None), matrix.data
-        ends = np.empty(0) if ends is None else from_tensor(f"the indices of {name}", ends).T
-    if len(matrix.shape) != 2 or ends.shape != (2, *values.shape):
-        raise InputError(f"{name} is sparse, so it must be one matrix, as COO or CSR")
+        with sys.modules["jax"].ensure_compile_time_eval():
+            matrix = matrix.to_bcoo() if hasattr(matrix, "to_bcoo") else matrix
+        ends, values = getattr(matrix, "indices", np.empty(0)), matrix.data
+        if is_traced(ends):
+            raise InputError(
+                f"the indices of {name} are being traced by JAX. Make them a constant of the "
+                "function, and pass it only the matrix's data."
+            )
+        ends = np.asarray(ends).T
+    if ends.shape != (2, *values.shape):
+        formats = "BCOO or BCSR" if framework == "jax" else "COO or CSR"
+        raise InputError(f"{name} is sparse, so it must be {formats} with no dense axis")
     rows, columns = from_tensor(name, ends).astype(np.int64)
     if not (inside := (rows < matrix.shape[0]) & (columns < matrix.shape[1])).all():
         rows, columns, values = rows[inside], columns[inside], values[inside]  # JAX pads with these
