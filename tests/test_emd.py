@@ -178,6 +178,8 @@ def test_results_have_the_dtype_of_a():
     plan, log = oc.emd(np.float32([0.5, 0.5]), [0.1, 0.9], M, log=True)
     assert (plan.dtype, log["u"].dtype, type(log["cost"])) == (np.float32, np.float32, float)
     assert oc.emd2([], np.float32([[0.1, 0.9]]), M).dtype == np.float32
+    for module in (oc, ot):
+        assert module.emd([0.5, 0.5], [0.25, 0.75], np.float32(M)).dtype == np.float32
     np.testing.assert_array_equal(oc.emd(np.array([1, 0]), [0.5, 0.5], M), [[0.5, 0.5], [0, 0]])
     np.testing.assert_array_equal(
         oc.emd(None, [3, 1], M, check_marginals=False).sum(0), [0.75, 0.25]
@@ -195,6 +197,7 @@ def test_first_duals_and_a_limit_on_pivots(size):
     with pytest.warns(oc.ConvergenceWarning, match="numItermax"):
         stopped = oc.emd2(a, b, M, numItermax=size // 2, log=True)[1]
     assert (stopped["result_code"], bool(stopped["warning"])) == (3, True)
+    assert oc.emd2(a, b, M, numItermax=0) == cost == pytest.approx(ot.emd2(a, b, M, numItermax=0))
     near = log["u"] + 1e3, log["v"] - 1e3
     pivots = {30: 45, 730: 2000}[size]  # too few for a cold start
     with pytest.warns(oc.ConvergenceWarning):
@@ -234,7 +237,8 @@ HALVES, EYE = np.full(2, 0.5), np.eye(2)
         ((["a", "b"], HALVES, EYE), "not a real number"),
         ((HALVES, HALVES, EYE * 1j), "real"),
         ((HALVES, sp.csr_array(EYE), EYE), "b is sparse, but it must be dense"),
-        ((HALVES, HALVES, EYE, 1, 0), "numItermax is 0"),
+        ((HALVES, HALVES, EYE, 1, -1), "numItermax is -1"),
+        ((HALVES, [[0.2, 0.4], [0.8, 0.7]], EYE), r"item \[1\]: a adds up to 1, but b to 1.1"),
     ],
 )
 def test_an_error_names_its_cause(arguments, message):

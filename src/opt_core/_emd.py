@@ -40,7 +40,7 @@ def emd(
     M : array-like of shape (..., m, n), sparse matrix or PointCost
         ``inf`` means no lane. In a sparse matrix the stored entries are the lanes.
     numItermax : int, optional
-        A limit on pivots; by default none.
+        A limit on pivots. The default, or 0, sets none.
     log : bool
         Also return a dict with ``cost``, the duals ``u`` and ``v``, ``warning`` and
         ``result_code``, which is 1 unless a limit was reached.
@@ -124,9 +124,9 @@ def emd2(
 def _limit(pivots: Any) -> int | None:
     if pivots is None:
         return None
-    if not (isinstance(pivots, numbers.Real) and float(pivots) >= 1):
-        raise InputError(f"numItermax is {pivots!r}, but it must be a number, 1 or more")
-    return int(min(float(pivots), 2**62))
+    if not (isinstance(pivots, numbers.Real) and (float(pivots) >= 1 or pivots == 0)):
+        raise InputError(f"numItermax is {pivots!r}, but it must be 1 or more, or 0 for no limit")
+    return int(min(float(pivots), 2**62)) or None
 
 
 def _answer(
@@ -138,6 +138,13 @@ def _answer(
     if len(cost.shape) > 2 and is_sparse(cost):
         raise InputError(f"M is sparse, so it must be one matrix, but it has shape {cost.shape}")
     (m, n), given = cost.shape[-2:], (_weights("a", a), _weights("b", b))
+    # As in POT, a list or an empty array yields to the dtype of the next argument.
+    typed = (
+        w.dtype
+        for w, own in zip((*given, cost), (a, b, M), strict=True)
+        if hasattr(w, "dtype") and hasattr(own, "dtype")
+    )
+    dtype = next(typed, np.dtype(float))
     a, b = (
         np.full(k, 1 / (k or 1)) if w is None else w for w, k in zip(given, (m, n), strict=True)
     )
@@ -169,7 +176,6 @@ def _answer(
 
         return on_tensors(a, b, cost, hints, request)
     answer = transport(a, b, cost, hints, request)
-    dtype = next((w.dtype for w in (*given, cost) if hasattr(w, "dtype")), np.dtype(float))
     if request.plan == "sparse":
         answer.plan = answer.plan.tocoo()
     if dtype.kind == "f" and dtype.itemsize != 8:
@@ -193,11 +199,11 @@ def _as_rows(a: Any, b: Any, n: int, rounding: float | None) -> Any:
         return b.T if b.shape[0] == n else b
     if not (is_traced(a) or is_traced(b) or rounding is None):
         total, values = from_tensor("a", a).sum(dtype=float), from_tensor("b", b)
-        rows, columns = (totals_agree(total, values.sum(k, float), rounding).all() for k in (1, 0))
-        if not columns or (values == values.T).all():
+        rows, columns = (totals_agree(total, values.sum(k, float), rounding).sum() for k in (1, 0))
+        if min(rows, columns) < n:  # if neither fits, the nearer gets the error
+            return b.T if columns > rows else b
+        if (values == values.T).all() and not getattr(b, "requires_grad", False):
             return b
-        if not rows:
-            return b.T
     raise InputError(
         f"b has shape {tuple(b.shape)}, so its histograms may be its rows or its columns. Pass "
         "a[None] in place of a for the rows, and b.T too for the columns."
@@ -205,8 +211,11 @@ def _as_rows(a: Any, b: Any, n: int, rounding: float | None) -> Any:
 
 
 def _log(answer: Transport) -> dict[str, Any]:
-    code: Any = answer.codes
-    code = code if is_traced(code) else int(from_tensor("", code).max(initial=OPTIMAL))
+    codes: Any = answer.codes
+    if is_traced(codes):
+        code = codes.max(initial=OPTIMAL).astype(int)
+    else:
+        code = int(from_tensor("", codes).max(initial=OPTIMAL))
     stopped = isinstance(code, int) and code != OPTIMAL
     warning = "numItermax reached before optimality" if stopped else None
     return {

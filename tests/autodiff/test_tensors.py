@@ -67,6 +67,19 @@ def test_results_have_the_type_of_a(kind, dtype):
     assert oc.emd([], [], M).dtype == M.dtype
 
 
+def test_the_gradient_of_a_symmetric_b_is_not_guessed():
+    b = Torch().array(np.full((4, 4), 0.25))
+    assert oc.emd2(VALUES["a"], b, VALUES["M"]).shape == (4,)
+    with pytest.raises(oc.InputError, match="its rows or its columns"):
+        oc.emd2(VALUES["a"], b.requires_grad_(), VALUES["M"])
+
+
+def test_the_result_code_under_jit_is_one_integer():
+    solve = Jax().lib.jit(lambda M: oc.emd2([], [], M, log=True)[1]["result_code"])
+    code = solve(RNG.random((3, 2, 2)))
+    assert (code.dtype.kind, code.tolist()) == ("i", 1)
+
+
 @both
 def test_a_batch_of_point_clouds(kind):
     framework, x = kind(), RNG.random((3, 6, 3))
