@@ -228,6 +228,8 @@ HALVES, EYE = np.full(2, 0.5), np.eye(2)
         ((HALVES, HALVES, [EYE, [[0, np.nan], [0, 0]]]), r"M\[1, 0, 1\] is NaN"),
         ((HALVES, HALVES, [[0, -np.inf], [0, 0]]), r"M\[0, 1\] is -inf"),
         ((HALVES, HALVES, [EYE, [[np.inf, 1], [np.inf, 1]]]), r"item \[1\]: Target 0 needs"),
+        ((HALVES, HALVES, [[np.inf, np.inf], [1, 1]]), "Source 0 must send 0.5, .* lanes in M"),
+        ((HALVES, HALVES, sp.csr_array([[1, np.nan], [1, 1]])), r"^M\[0, 1\] is NaN"),
         ((np.ones(3) / 3, HALVES, EYE), r"a has shape \(3,\), but M has shape \(2, 2\)"),
         ((1.0, HALVES, EYE), r"a has shape \(\)"),
         ((HALVES, HALVES, HALVES), "must be a matrix"),

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -12,7 +15,7 @@ import numpy as np
 from ._answer.result import Result
 from ._base.arrays import Floats, Ints
 from ._base.batches import broadcast, in_item, naming_item, unshared
-from ._base.errors import ConvergenceWarning, InputError
+from ._base.errors import ConvergenceWarning, InfeasibleError, InputError
 from ._base.inputs import check_range, is_sparse, positional, real_array, reject, show
 from ._base.machine import require_memory, thread_count
 from ._base.status import Status
@@ -85,7 +88,8 @@ def transport(a: Any, b: Any, cost: Any, hints: tuple[Any, ...], request: Reques
     _check_weights(given[0], given[1], request.rounding, shape)
     count, whole = math.prod(shape), request.plan == "dense"
     if whole:
-        require_memory(8.0 * count * m * n, f"A plan of shape {(*shape, m, n)}", "Use emd2.")
+        advice = "Use a smaller batch, or emd2 with no return_matrix and no gradient in M."
+        require_memory(8.0 * count * m * n, f"A plan of shape {(*shape, m, n)}", advice)
     compiled = count > 0 and m * n > 0 and _suits_batch(given, count)
     costs, plans = (
         np.empty(count),
@@ -105,7 +109,7 @@ def transport(a: Any, b: Any, cost: Any, hints: tuple[Any, ...], request: Reques
     for k in left:
         ranks = zip(given, (1, 1, 2, 1, 1), which[:, k], strict=False)
         item = [_item_of(stack, rank, place) for stack, rank, place in ranks]
-        with naming_item(k, shape):
+        with naming_item(k, shape), _in_pots_terms():
             result = _solve_in_full(item, request)
         costs[k], codes[k] = result.cost, OPTIMAL if result.status == Status.OPTIMAL else STOPPED
         if plans is not None:
@@ -209,6 +213,20 @@ def _item_of(stack: Any, rank: int, place: int) -> Any:
     return (
         stack if len(stack.shape) == rank else stack[np.unravel_index(place, stack.shape[:-rank])]
     )
+
+
+@contextmanager
+def _in_pots_terms() -> Iterator[None]:
+    """`Problem`'s errors speak of arguments that `emd` does not have."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (re.sub(r"^cost\b", "M", str(error)),)
+        raise
+    except InfeasibleError as error:
+        finding = str(error).partition(". ")[0].replace("must produce at least", "must send")
+        error.args = (f"{finding}. Open more lanes in M, or change a and b.",)
+        raise
 
 
 def _solve_in_full(item: list[Any], request: Request) -> Result:
