@@ -87,9 +87,11 @@ def test_a_shared_matrix_is_not_sent_for_each_scenario(by_replace):
     ("count", "threads", "each"), [(1, None, 8), (3, None, 2), (15, None, 1), (15, 4, 4)]
 )
 def test_the_cores_are_not_oversubscribed(monkeypatch, count, threads, each):
-    seen, sizes, run = [], [], _many.run
+    seen, sizes, run = [], [], _many.run_either
     monkeypatch.setattr(_many, "usable_cores", lambda: 8)
-    monkeypatch.setattr(_many, "run", lambda p, o, **k: seen.append(o.threads) or run(p, o, **k))
+    monkeypatch.setattr(
+        _many, "run_either", lambda p, o, **k: seen.append(o.threads) or run(p, o, **k)
+    )
     monkeypatch.setattr(
         _many, "ThreadPoolExecutor", lambda n: sizes.append(n) or ThreadPoolExecutor(n)
     )

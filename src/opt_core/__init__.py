@@ -6,6 +6,7 @@ import typing as _typing
 from ._base import machine as _machine  # noqa: F401 (it must load before any compiled module)
 
 # isort: split
+from ._answer.network.result import NetworkResult
 from ._answer.result import Result
 from ._answer.verify import Verification, verify
 from ._base.errors import ConvergenceWarning, InfeasibleError, InputError
@@ -14,6 +15,7 @@ from ._base.version import __version__ as __version__
 from ._config import show_config
 from ._emd import emd, emd2
 from ._model.computed import Outer, PointCost
+from ._model.network.network import Network
 from ._model.problem import Problem
 from ._solve import solve
 
@@ -21,6 +23,8 @@ __all__ = [
     "ConvergenceWarning",
     "InfeasibleError",
     "InputError",
+    "Network",
+    "NetworkResult",
     "Outer",
     "PointCost",
     "Problem",

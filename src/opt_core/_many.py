@@ -23,10 +23,11 @@ from concurrent.futures import (
 )
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, fields, replace
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, overload
 
 import numpy as np
 
+from ._answer.network.result import NetworkResult
 from ._answer.result import Result
 from ._base.errors import ConvergenceWarning, InfeasibleError, InputError
 from ._base.machine import usable_cores
@@ -34,12 +35,14 @@ from ._base.status import FINISHED
 from ._lanes.runner import carry_on
 from ._lanes.supervisor import Supervisor, Task, stop_if_cancelled
 from ._methods.watch import never
+from ._model.network.network import Network
 from ._model.problem import Problem
 from ._options import Options
-from ._solve import run, stop_message
+from ._solve import run_either, stop_message
 
 # A result as it comes back from a worker: without its problem, which the caller has.
 Answer: TypeAlias = "dict[str, Any] | InfeasibleError"
+Model: TypeAlias = Problem | Network
 Submit: TypeAlias = Callable[[range], "Future[list[Answer]]"]
 Finished: TypeAlias = "Iterator[tuple[range, list[Answer]]]"
 
@@ -47,16 +50,28 @@ Finished: TypeAlias = "Iterator[tuple[range, list[Answer]]]"
 PYTHON_BOUND = 2**21
 
 
+@overload
 def solve_many(
     problems: Iterable[Problem | Callable[[], Problem]],
     executor: Executor | None = None,
     **options: Any,
-) -> list[Result | InfeasibleError]:
+) -> list[Result | InfeasibleError]: ...
+@overload
+def solve_many(
+    problems: Iterable[Network | Callable[[], Network]],
+    executor: Executor | None = None,
+    **options: Any,
+) -> list[NetworkResult | InfeasibleError]: ...
+def solve_many(
+    problems: Iterable[Model | Callable[[], Model]],
+    executor: Executor | None = None,
+    **options: Any,
+) -> list[Any]:
     """Solve many problems at once.
 
     Parameters
     ----------
-    problems : iterable of Problem
+    problems : iterable of Problem or Network
         An item may also be a function that builds one, such as
         ``functools.partial(base.replace, demand=demand)``. An `InfeasibleError` from building it
         then takes its place in the results too.
@@ -68,7 +83,7 @@ def solve_many(
 
     Returns
     -------
-    list of Result or InfeasibleError
+    list of Result, NetworkResult or InfeasibleError
         In the order of ``problems``.
 
     Examples
@@ -98,16 +113,20 @@ def solve_many(
         except InfeasibleError as error:
             results.append(error)
 
-    places = [k for k, item in enumerate(results) if isinstance(item, Problem)]
+    places = [k for k, item in enumerate(results) if isinstance(item, Model)]
     for k, answer in _answers([results[k] for k in places], executor, settings):
         if not isinstance(answer, InfeasibleError):
-            state = answer | {"problem": results[places[k]]}
-            answer = object.__new__(Result)
+            model = results[places[k]]
+            is_network = isinstance(model, Network)
+            state = answer | {"network" if is_network else "problem": model}
+            answer = object.__new__(NetworkResult) if is_network else object.__new__(Result)
             answer.__setstate__(state)
         results[places[k]] = answer
 
     stopped = [
-        k for k, r in enumerate(results) if isinstance(r, Result) and r.status not in FINISHED
+        k
+        for k, r in enumerate(results)
+        if not isinstance(r, InfeasibleError) and r.status not in FINISHED
     ]
     if stopped:
         warnings.warn(
@@ -120,7 +139,7 @@ def solve_many(
 
 
 def _answers(
-    problems: list[Problem], executor: Executor | None, options: Options
+    problems: list[Model], executor: Executor | None, options: Options
 ) -> Iterator[tuple[int, Any]]:
     if not problems:
         return
@@ -180,7 +199,7 @@ def _batches(count: int, parts: int, tapering: int = 1) -> Iterator[range]:
 
 @dataclass(frozen=True)
 class Work:
-    problems: list[Problem]
+    problems: list[Model]
     options: Options
     cancelled: Callable[[], bool] = never
 
@@ -188,8 +207,8 @@ class Work:
         answers: list[Answer] = []
         for k in batch:
             try:
-                result = run(self.problems[k], self.options, cancelled=self.cancelled)
-                answers.append(result.__getstate__() | {"problem": None})
+                state = run_either(self.problems[k], self.options, self.cancelled).__getstate__()
+                answers.append({k: v for k, v in state.items() if not isinstance(v, Model)})
             except InfeasibleError as error:
                 answers.append(error.with_traceback(None))
         return answers
@@ -210,17 +229,19 @@ def _solve_inherited(batch: range) -> list[Answer]:
 
 
 @contextmanager
-def _local(problems: list[Problem], options: Options) -> Iterator[tuple[Submit, Iterator[range]]]:
+def _local(problems: list[Model], options: Options) -> Iterator[tuple[Submit, Iterator[range]]]:
     """Threads, or forked processes for many small problems. Neither copies an input."""
     cores = usable_cores()
     workers = max(1, min(len(problems), cores // (options.threads or 1)))
     options = replace(options, threads=options.threads or cores // workers)
-    lanes = [problem._form.lanes for problem in problems]
+    lanes = [problem._form.lanes for problem in problems if isinstance(problem, Problem)]
     fork = (
         sys.platform == "linux"
         and len(problems) >= 8 * workers > 8
         and options.threads == 1
         and all(own.size < PYTHON_BOUND and not own.lazy for own in lanes)
+        # HiGHS, which chooses sites, keeps threads of its own that a child would wait for.
+        and not any(isinstance(own, Network) and own.fixed_cost.any() for own in problems)
         and not multiprocessing.current_process().daemon
     )
     stop = mmap.mmap(-1, 1)  # one byte, which threads and forked children all see
@@ -245,7 +266,7 @@ def _local(problems: list[Problem], options: Options) -> Iterator[tuple[Submit, 
 
 @contextmanager
 def _given(
-    problems: list[Problem], options: Options, executor: Executor
+    problems: list[Model], options: Options, executor: Executor
 ) -> Iterator[tuple[Submit, Iterator[range]]]:
     options, stop = replace(options, threads=options.threads or 1), threading.Event()
     if isinstance(executor, ThreadPoolExecutor):
@@ -270,7 +291,7 @@ def _few_batches(count: int, workers: int) -> Iterator[range]:
 
 @contextmanager
 def _on_cluster(
-    problems: list[Problem], options: Options, client: Any, settings: dict[str, Any]
+    problems: list[Model], options: Options, client: Any, settings: dict[str, Any]
 ) -> Iterator[Finished]:
     """Through the client of a Dask executor, whose own futures do not show where a task waits."""
     options, supervisor = replace(options, threads=options.threads or 1), Supervisor(client)
@@ -291,7 +312,7 @@ def _on_cluster(
 class BatchTask(Task):
     client: Any
     settings: dict[str, Any]  # the executor's, such as the workers that it may use
-    problems: list[Problem]
+    problems: list[Model]
     options: Options
 
     def submit(self) -> Any:
@@ -303,7 +324,7 @@ class Parcel:
     """Problems packed for another process: checked already, and with each array in it once,
     however many views of it there are."""
 
-    def __init__(self, problems: list[Problem], options: Options) -> None:
+    def __init__(self, problems: list[Model], options: Options) -> None:
         arrays: dict[tuple[Any, ...], tuple[int, Any]] = {}
 
         class Packer(pickle.Pickler):
@@ -314,7 +335,8 @@ class Parcel:
                 return arrays.setdefault(key, (len(arrays), item))[0]
 
         buffer = io.BytesIO()
-        Packer(buffer, pickle.HIGHEST_PROTOCOL).dump(([vars(p) for p in problems], options))
+        states = [vars(own) if isinstance(own, Problem) else own for own in problems]
+        Packer(buffer, pickle.HIGHEST_PROTOCOL).dump((states, options))
         self.data, self.arrays = buffer.getvalue(), [array for _, array in arrays.values()]
 
     def open(self) -> Work:
@@ -325,9 +347,9 @@ class Parcel:
                 return arrays[place]
 
         states, options = Unpacker(io.BytesIO(self.data)).load()
-        problems = [object.__new__(Problem) for _ in states]
+        problems = [object.__new__(Problem) if isinstance(own, dict) else own for own in states]
         for problem, state in zip(problems, states, strict=True):
-            vars(problem).update(state)
+            vars(problem).update(state if isinstance(state, dict) else {})
         return Work(problems, options)
 
 

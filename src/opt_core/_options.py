@@ -9,10 +9,12 @@ from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
+from ._answer.network.result import NetworkResult
 from ._answer.result import Result
 from ._base.errors import InputError
-from ._base.inputs import check_type
+from ._base.inputs import check_type, checked
 from ._model.form import TOLERANCE
+from ._model.network.network import Network
 from ._model.problem import Problem
 
 Method: TypeAlias = Literal["exact", "gas1", "gas2", "ibp", "ibp-dykstra"]
@@ -35,7 +37,7 @@ class Options:
     max_iter: int | None = None
     time_limit: float | None = None
     threads: int | None = None
-    warm_start: Result | None = None
+    warm_start: Result | NetworkResult | None = None
     progress: bool = False
 
     def __post_init__(self) -> None:
@@ -61,13 +63,16 @@ class Options:
             )
         if method == "exact" and self.tol is not None and self.tol < TOLERANCE:
             raise InputError(f'tol is {self.tol!r}, but method="exact" proves its plan to 1e-9')
-        if start is not None:
+        if start is not None and not isinstance(start, NetworkResult):
             check_type("warm_start", start, Result)
         if start is not None and method == "ibp":
             raise InputError('method="ibp" cannot take a warm_start: its plan depends on its start')
 
-    def check(self, problem: Problem, name: str = "problem") -> None:
+    def check(self, problem: Problem | Network, name: str = "problem") -> None:
         """Whether these options suit a problem."""
+        if isinstance(problem, Network):
+            self.check_network(problem, name)
+            return
         check_type(name, problem, Problem)
         if self.epsilon is not None and self.epsilon < 1e-14 * problem._form.spread:
             raise InputError(
@@ -79,8 +84,18 @@ class Options:
                 f"the costs spread over only {problem._form.spread:g}, and epsilon is too small "
                 'for float64 to divide by; scale the costs up, or use method="exact"'
             )
-        if self.warm_start is not None and self.warm_start.problem.shape != problem.shape:
-            raise InputError(
-                f"warm_start is for shape {self.warm_start.problem.shape}, but {name} has shape "
-                f"{problem.shape}"
-            )
+        if self.warm_start is not None:
+            solved = checked("warm_start", self.warm_start, Result).problem
+            _check_shape(solved.shape, name, problem.shape)
+
+    def check_network(self, network: Network, name: str) -> None:
+        if self.method != "exact":
+            raise InputError(f"method is {self.method!r}, but a Network is solved only by 'exact'")
+        if self.warm_start is not None:
+            solved = checked("warm_start", self.warm_start, NetworkResult).network
+            _check_shape(solved.shape, name, network.shape)
+
+
+def _check_shape(solved: tuple[int, ...], name: str, shape: tuple[int, ...]) -> None:
+    if solved != shape:
+        raise InputError(f"warm_start is for shape {solved}, but {name} has shape {shape}")

@@ -7,11 +7,13 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
+from . import _solve_network
 from ._answer import accounts
+from ._answer.network.result import NetworkResult
 from ._answer.result import Result
 from ._base.arrays import Floats
 from ._base.errors import ConvergenceWarning, InputError
@@ -25,6 +27,7 @@ from ._methods.exact import search
 from ._methods.job import Job, Outcome, WarmStart
 from ._methods.watch import Watch, never
 from ._model.form import TOLERANCE
+from ._model.network.network import Network
 from ._model.problem import Problem
 from ._options import Method, Options
 
@@ -45,6 +48,7 @@ METHODS: dict[str, tuple[Callable[[Job], Outcome], float]] = {
 }
 
 
+@overload
 def solve(
     problem: Problem,
     method: Method = "exact",
@@ -56,12 +60,38 @@ def solve(
     warm_start: Result | None = None,
     progress: bool = False,
     client: Any = None,
-) -> Result:
+) -> Result: ...
+@overload
+def solve(
+    problem: Network,
+    method: Method = "exact",
+    epsilon: float | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    warm_start: NetworkResult | None = None,
+    progress: bool = False,
+    client: Any = None,
+) -> NetworkResult: ...
+def solve(
+    problem: Problem | Network,
+    method: Method = "exact",
+    epsilon: float | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    warm_start: Result | NetworkResult | None = None,
+    progress: bool = False,
+    client: Any = None,
+) -> Result | NetworkResult:
     """Find the cheapest plan.
 
     Parameters
     ----------
-    problem : Problem
+    problem : Problem or Network
+        A network gives a `NetworkResult`. It takes only the exact method, on one thread.
     method : {"exact", "gas1", "gas2", "ibp", "ibp-dykstra"}
         ``exact`` gives the optimum of the linear program, with proof. ``gas1`` and ``gas2`` give
         that of the paper's regularised model, and ``ibp-dykstra`` the entropic optimum. ``ibp``
@@ -71,7 +101,7 @@ def solve(
         Not for ``exact``.
     tol : float, optional
         A bound on ``result.residual``; by default 1e-6. ``exact`` meets 1e-9, unless the
-        masses are float32.
+        masses are float32. For a network with fixed costs it bounds ``result.gap``.
     max_iter : int, optional
         A limit on pivots for ``exact`` (by default none), or on passes over the lanes (10,000
         for GAS and 100,000 for IBP).
@@ -110,7 +140,9 @@ def solve(
     options = Options(method, epsilon, tol, max_iter, time_limit, threads, warm_start, progress)
     options.check(problem)
     if client is None:
-        result = run(problem, options)
+        result = run_either(problem, options)
+    elif isinstance(problem, Network):
+        raise InputError("a Network cannot use a client; solve_many shares scenarios out")
     else:
         if method not in ("exact", "gas1", "gas2"):
             raise InputError(f"method={method!r} cannot use a client; exact, gas1 and gas2 can")
@@ -123,7 +155,7 @@ def solve(
     return result
 
 
-def stop_message(result: Result, options: Options) -> str:
+def stop_message(result: Result | NetworkResult, options: Options) -> str:
     figures = f"{result.iterations:,} iterations, with residual {result.residual:.1e}"
     figures += f" and gap {result.gap:.1e}"
     limit = "time_limit" if result.status == Status.TIME_LIMIT else "max_iter"
@@ -134,6 +166,14 @@ def stop_message(result: Result, options: Options) -> str:
     cause = 'this epsilon and tol beside prices this large. Raise either, or use method="exact"'
     cause = "numbers of such different sizes" if result.method == "exact" else cause
     return f"{result.method} could get no further after {figures}: float64 cannot resolve {cause}."
+
+
+def run_either(
+    problem: Problem | Network, options: Options, cancelled: Callable[[], bool] = never
+) -> Result | NetworkResult:
+    if isinstance(problem, Network):
+        return _solve_network.run(problem, options, cancelled)
+    return run(problem, options, cancelled=cancelled)
 
 
 def run(
@@ -149,7 +189,7 @@ def run(
     threads = thread_count(options.threads and int(options.threads))
     title = method if options.progress else None
     watch = Watch(options.max_iter or default_limit, options.time_limit, title, cancelled)
-    start = None if options.warm_start is None else options.warm_start._as_start()
+    start = options.warm_start._as_start() if isinstance(options.warm_start, Result) else None
     if prices is not None:
         plan = Plan(Rule.LOGISTIC, *prices, form.sources.mass, form.targets.mass)
         start = WarmStart(

@@ -403,7 +403,7 @@ def test_a_real_error_is_raised_and_not_repeated(stage, monkeypatch, place, erro
         raise error("the real cause")
 
     IN_TASK.append(fail)
-    monkeypatch.setattr(_many, "run", lambda *_, **__: visit())
+    monkeypatch.setattr(_many, "run_either", lambda *_, **__: visit())
     with (
         pytest.raises(error, match="the real cause"),
         cluster_module.Cluster.of(stage.client) as cluster,
@@ -538,7 +538,7 @@ def scenarios():
 @pytest.mark.parametrize("arm", [Cue.now, Cue.on_queueing, Cue.in_task, Cue.on_gathering])
 @pytest.mark.parametrize("work", ["Problem", "solve_many"])
 def test_problem_and_solve_many_outlive_a_change(stage, monkeypatch, work, arm, event):
-    workers, run = stage.staff(2), _many.run
+    workers, run = stage.staff(2), _many.run_either
     cue = Cue(stage, monkeypatch, event, workers[0])
     if work == "Problem":
         cost = np.random.default_rng(0).random((200, 200))
@@ -546,7 +546,7 @@ def test_problem_and_solve_many_outlive_a_change(stage, monkeypatch, work, arm, 
         totals = oc.Problem(visited(cost, (100, 200)), np.ones(200))._form.totals
         np.testing.assert_array_equal(totals.cheapest, cost.min(axis=1))
     else:
-        monkeypatch.setattr(_many, "run", lambda *a, **k: visit(run(*a, **k)))
+        monkeypatch.setattr(_many, "run_either", lambda *a, **k: visit(run(*a, **k)))
         arm(cue)
         executor = stage.client.get_executor(workers=[workers[0].address], allow_other_workers=True)
         for problem, result in zip(scenarios(), oc.solve_many(scenarios(), executor), strict=True):
@@ -580,8 +580,8 @@ def test_a_newcomer_takes_over_from_the_only_worker(stage, monkeypatch, work, ev
 
 
 def test_solve_many_keeps_to_the_workers_of_its_executor(stage, monkeypatch):
-    chosen, seen, run = stage.staff(2)[1], [], _many.run
-    monkeypatch.setattr(_many, "run", lambda *a, **k: visit(run(*a, **k)))
+    chosen, seen, run = stage.staff(2)[1], [], _many.run_either
+    monkeypatch.setattr(_many, "run_either", lambda *a, **k: visit(run(*a, **k)))
     IN_TASK.append(seen.append)
     oc.solve_many(scenarios(), stage.client.get_executor(workers=[chosen.address]))
     assert seen == [chosen] * 4

@@ -132,14 +132,14 @@ class Result:
 
     def summary(self) -> str:
         """A few lines for a planner: the cost, the bounds that bind and the largest prices."""
-        from .summary import as_text
+        from .summary import as_text, described
 
-        return as_text(self)
+        return as_text(*described(self))
 
     def _repr_html_(self) -> str:
-        from .summary import as_html
+        from .summary import as_html, described
 
-        return as_html(self)
+        return as_html(*described(self))
 
     def __repr__(self) -> str:
         return (

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import html
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._base.bounds import binding, nearness
 from .._base.status import FINISHED
-from .._base.wording import figure, name_of
+from .._base.wording import counted, figure, name_of
 from .figures import Figures
+
+Lines: TypeAlias = list[tuple[str, str]]  # each with its label
 
 SHOWN = 3  # names in a line
 ENDINGS = {
@@ -23,17 +25,13 @@ ENDINGS = {
 }
 
 
-def _count(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def _largest(values: Any, among: Any, names: Sequence[Hashable] | None, noun: str) -> str:
     indices = np.flatnonzero(among)
     top = indices[np.argsort(-values[indices], kind="stable")[:SHOWN]]
     return "; ".join(f"{name_of(names, noun, k)} {figure(values[k])}" for k in top.tolist())
 
 
-def _lines(result: Figures) -> list[tuple[str, str]]:
+def described(result: Figures) -> tuple[str, Lines]:
     problem, (m, n) = result.problem, result.problem.shape
     parts = {
         "transport": result.transport_cost,
@@ -43,7 +41,7 @@ def _lines(result: Figures) -> list[tuple[str, str]]:
     cost = figure(result.cost)
     if result.production_cost or result.shortage_cost:
         cost += " = " + " + ".join(f"{k} {figure(value)}" for k, value in parts.items() if value)
-    method = f"{result.method}, {_count(result.iterations, 'iteration')}"
+    method = f"{result.method}, {counted(result.iterations, 'iteration')}"
     if result.epsilon is not None:
         method += f", epsilon {result.epsilon:.3g}"
     lines = [("Cost", cost), ("Method", method)]
@@ -62,20 +60,20 @@ def _lines(result: Figures) -> list[tuple[str, str]]:
     states = ", ".join(f"{count:,} {word}" for word, count in counts.items() if count)
     delivered, demand = figure(result.delivered.sum()), figure(problem.demand.sum())
     lines += [
-        ("Production", f"{figure(result.production.sum())} from {_count(m, 'source')}: {states}"),
-        ("Delivered", f"{delivered} to {_count(n, 'target')}, whose demand is {demand}"),
+        ("Production", f"{figure(result.production.sum())} from {counted(m, 'source')}: {states}"),
+        ("Delivered", f"{delivered} to {counted(n, 'target')}, whose demand is {demand}"),
     ]
     short = result.shortage > nearness(result.epsilon) * problem.demand
     if short.any():
         worst = _largest(result.shortage, short, problem.targets, "target")
-        total = f"{figure(result.shortage.sum())} at {_count(int(short.sum()), 'target')}"
+        total = f"{figure(result.shortage.sum())} at {counted(int(short.sum()), 'target')}"
         lines.append(("Shortage", f"{total}: {worst}"))
     if result.status in FINISHED:  # before that, prices mean little
         lines += _prices(result, bounds)
-    return lines
+    return ENDINGS[result.status], lines
 
 
-def _prices(result: Figures, bounds: NDArray[np.str_]) -> list[tuple[str, str]]:
+def _prices(result: Figures, bounds: NDArray[np.str_]) -> Lines:
     sources, targets = result.problem.sources, result.problem.targets
     prices, served = result.source_prices, result.problem.demand > 0
     noise = 1e-9 * np.abs(result.target_prices[served]).max(initial=0)
@@ -90,20 +88,19 @@ def _prices(result: Figures, bounds: NDArray[np.str_]) -> list[tuple[str, str]]:
     return [(label, f"{verb} per unit: {text}") for label, verb, text in lines if text]
 
 
-def as_text(result: Figures) -> str:
-    lines = _lines(result)
+def as_text(ending: str, lines: Lines) -> str:
     width = max(len(label) for label, _ in lines)
-    return "\n".join([ENDINGS[result.status], *(f"  {k:<{width}}  {text}" for k, text in lines)])
+    return "\n".join([ending, *(f"  {k:<{width}}  {text}" for k, text in lines)])
 
 
-def as_html(result: Figures) -> str:
+def as_html(ending: str, lines: Lines) -> str:
     # The classes keep a notebook from typesetting text between two dollar signs.
     left = 'style="text-align: left"'
     rows = "".join(
         f"<tr><th {left}>{label}</th><td {left}>{html.escape(text)}</td></tr>"
-        for label, text in _lines(result)
+        for label, text in lines
     )
     return (
         '<div class="tex2jax_ignore mathjax_ignore">'
-        f"<strong>{ENDINGS[result.status]}</strong><table>{rows}</table></div>"
+        f"<strong>{ending}</strong><table>{rows}</table></div>"
     )

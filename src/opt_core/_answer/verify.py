@@ -11,14 +11,18 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints
 from .._base.errors import InputError
-from .._base.inputs import check_type
+from .._base.inputs import check_type, checked
 from .._base.labels import keys_of, order_of
 from .._base.vectors import add_precisely
 from .._lanes.boxes.ordering import Ordering
 from .._lanes.laneset import LaneSet, entries
 from .._model.align import SIDES
 from .._model.form import TOLERANCE, Form, Side
+from .._model.network.layout import Layout
+from .._model.network.network import Network
 from .._model.problem import Problem
+from .network.audit import Audit
+from .network.result import NetworkResult
 from .result import Result
 from .suspects import Suspects
 
@@ -63,13 +67,17 @@ class Verification:
         return self.optimal
 
 
-def verify(problem: Problem, result: Result) -> Verification:
+def verify(problem: Problem | Network, result: Result | NetworkResult) -> Verification:
     """Check over all lanes that a result's plan is feasible and that its prices prove it optimal.
 
     Both must hold within 1e-9, relative; for float32 masses, feasibility within 1e-6.
     If the problem has the names of the result's own in another order, they are matched by name.
     Among many points in few dimensions, it proves most lanes right by the box, with bounds that
     owe nothing to the solver's.
+
+    For a `Network` with fixed costs, it proves the plan optimal for the sites that are open. That
+    no other choice is cheaper by more than the solve's ``tol`` rests on ``result.lower_bound``,
+    which counts only for the very network that was solved.
 
     Examples
     --------
@@ -80,8 +88,10 @@ def verify(problem: Problem, result: Result) -> Verification:
     >>> bool(oc.verify(problem, oc.solve(problem, method="gas2")))
     False
     """
+    if isinstance(problem, Network):
+        return _verify_network(problem, checked("result", result, NetworkResult))
     check_type("problem", problem, Problem)
-    check_type("result", result, Result)
+    result = checked("result", result, Result)
     if result.problem.shape != problem.shape:
         raise InputError(
             f"result is for shape {result.problem.shape}, but the problem has shape {problem.shape}"
@@ -131,6 +141,21 @@ def verify(problem: Problem, result: Result) -> Verification:
     gap = float(form.relative_gap(cost, turnover, slackness + misstated))
     feasible = violation <= form.allowed_violation
     return Verification(bool(feasible and gap <= TOLERANCE), float(violation / form.total), gap)
+
+
+def _verify_network(network: Network, result: NetworkResult) -> Verification:
+    data, plan, solved = network._data, result._schedule, result.network._data
+    if not data.has_layout_of(solved):
+        raise InputError("result is for a network with other sites, lanes, periods or tiers")
+    audit = Audit(data, plan)
+    misstated = max(0.0, abs(audit.cost - result.cost) - 1e-13 * audit.turnover)
+    gap = audit.relative(audit.slackness() + misstated)
+    optimal = audit.feasible and gap <= TOLERANCE
+    if data.closable.any() and Layout.of(data).choices()[0].any():
+        bound = result.lower_bound if data.has_numbers_of(solved) else -math.inf
+        gap = max(gap, audit.relative(audit.cost - bound))
+        optimal = optimal and gap <= result._tol
+    return Verification(bool(optimal), audit.violation / audit.total, float(gap))
 
 
 def _order(side: str, problem: Problem, solved: Problem) -> Ints | None:

@@ -6,7 +6,7 @@ import operator
 import sys
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -20,6 +20,7 @@ LISTED = 5  # names in a message
 SMALLER_INPUT = "Use oc.PointCost and oc.Outer, which need no matrix, or sparse lanes."
 NOT_REAL = (str, bytes, complex, np.complexfloating, np.datetime64, np.timedelta64)
 
+T = TypeVar("T")
 Array = TypeVar("Array", bound="np.ndarray[Any, Any]")
 
 
@@ -53,6 +54,11 @@ def check_type(name: str, value: object, kind: type) -> None:
         raise InputError(
             f"{name} is a {type(value).__name__}, but it must be an oc.{kind.__name__}"
         )
+
+
+def checked(name: str, value: object, kind: type[T]) -> T:
+    check_type(name, value, kind)
+    return cast(T, value)
 
 
 def is_sparse(value: Any) -> bool:

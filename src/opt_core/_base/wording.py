@@ -13,6 +13,10 @@ def name_of(names: Sequence[Hashable] | None, noun: str, index: int, most: int =
     return text if len(text) <= most else text[: most - 3] + "..."
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def printable(text: str) -> str:
     return "".join(
         ascii(letter)[1:-1]

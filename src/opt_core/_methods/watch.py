@@ -41,17 +41,21 @@ class Watch:
         self.iterations = 0
         self.history: list[Step] = []
         self.bar: Any = None
+        self.standing = ""
         if title is not None:
             from tqdm.auto import tqdm
 
             layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
             self.bar = tqdm(desc=title, total=100, bar_format=layout, miniters=0)
 
-    def check_clock(self) -> None:
+    def check_cancelled(self) -> None:
         if self.cancelled():
             from concurrent.futures import CancelledError  # late, as it brings in logging
 
             raise CancelledError
+
+    def check_clock(self) -> None:
+        self.check_cancelled()
         if time.monotonic() + max(0.0, 1.5 * self.longest_pass - GRACE) >= self.deadline:
             raise Stopped(Status.TIME_LIMIT)
 
@@ -76,16 +80,25 @@ class Watch:
         self.last_step = now
         self.history.append(Step(self.iterations, residual, epsilon))
         if self.bar is not None:
-            done = math.log(min(1.0, max(residual, goal))) / math.log(min(goal, 0.1))
-            text = f"iteration {self.iterations:,}, residual {residual:.1e}"
-            self.bar.set_postfix_str(text, refresh=False)
-            self.bar.update(max(0, min(99, int(100 * done)) - self.bar.n))
+            self.show(residual, goal, f"iteration {self.iterations:,}, residual {residual:.1e}")
+
+    def show_gap(self, cost: float, bound: float, goal: float) -> None:
+        """The best plan so far, and the bound. The bar shows the gap's digits towards `goal`."""
+        if self.bar is not None:
+            gap = (cost - bound) / (abs(cost) or 1) if cost < math.inf else 1.0
+            best = f"best {cost:.7g}" if cost < math.inf else "no plan yet"
+            self.standing = f"{best}, bound {bound:.7g}"
+            self.show(gap, goal, self.standing)
+
+    def show(self, error: float, goal: float, text: str) -> None:
+        done = math.log(min(1.0, max(error, goal))) / math.log(min(goal, 0.1))
+        self.bar.set_postfix_str(text, refresh=False)
+        self.bar.update(max(0, min(99, int(100 * done)) - self.bar.n))
 
     def pulse(self) -> None:
         """Show that a long step is alive."""
         if self.bar is not None:
-            self.bar.set_postfix_str(f"iteration {self.iterations:,}", refresh=False)
-            self.bar.update(0)
+            self.show(1.0, 0.1, self.standing or f"iteration {self.iterations:,}")
 
     def close(self, finished: bool) -> None:
         if self.bar is not None:

@@ -20,7 +20,7 @@ def check_lane_minimums(form: Form, side: Side) -> None:
     forced, excess = float(side.forced[over].sum()), -float(side.high[over].sum())
     at_targets = side is form.targets
     limit = "demand (or demand_max)" if at_targets else "production_max"
-    asked, allowed = _distinct(forced, forced - excess)
+    asked, allowed = distinct(forced, forced - excess)
     raise InfeasibleError(
         f"The lane minimums {'into' if at_targets else 'out of'} {side.axis.list(over.tolist())} "
         f"add up to {asked}, but {limit} allows only {allowed}. Lower lane_min or raise {limit}.",
@@ -49,7 +49,7 @@ def proof(form: Form, run: Runner, at_targets: bool, group: Mask) -> InfeasibleE
     side, other = (form.targets, form.sources) if at_targets else (form.sources, form.targets)
     members = side.places(group)
     required = float((side.hard_min + side.forced)[group].sum())
-    asked, possible = _distinct(required, max(0.0, required - missing))
+    asked, possible = distinct(required, max(0.0, required - missing))
     one = len(members) == 1
     them = "it" if one else "them"
     who = side.axis.list(members.tolist())
@@ -76,7 +76,7 @@ def proof(form: Form, run: Runner, at_targets: bool, group: Mask) -> InfeasibleE
     return InfeasibleError(f"{claim}, but {limit}. {advice}", sources, targets, missing)
 
 
-def _distinct(first: float, second: float) -> tuple[str, str]:
+def distinct(first: float, second: float) -> tuple[str, str]:
     """Two numbers, with enough digits to show how they differ."""
     gap = abs(first - second) / max(abs(first), abs(second), 1e-300)
     digits = min(17, max(10, 3 - int(math.log10(gap or 1))))

@@ -14,6 +14,7 @@ from .._base.arrays import Floats, Ints
 from .._base.errors import InputError
 from .._base.inputs import Axis, names_of, reject
 from .._base.labels import MatrixLike, VectorLike, same_order, same_set, take
+from .._base.origin import NO_ORIGIN, Origin
 from .._base.tensors import any_loaded, from_tensor
 from .._lanes.choice import default_runner
 from .align import (
@@ -116,6 +117,8 @@ class Problem:
         _namings: Namings
         _form: Form
 
+    _origin = NO_ORIGIN
+
     def __init__(
         self,
         cost: MatrixLike | PointCost | sparray | spmatrix,
@@ -198,6 +201,8 @@ class Problem:
                 kept = (name for name in (*BY_LANE, *BY_SIDE[k]) if name not in changes)
                 kept = (name for name in kept if getattr(self._arguments[name], "shape", ()))
                 _check_renaming(side, getattr(self, side), getattr(problem, side), next(kept, None))
+        if self._origin is not NO_ORIGIN and changes.keys().isdisjoint(SIDES):
+            vars(problem)["_origin"] = self._origin if problem.shape == self.shape else NO_ORIGIN
         return problem
 
     def _reordered(self, rows: Ints | None, columns: Ints | None) -> Problem:
@@ -231,11 +236,14 @@ class Problem:
         return self._form.lanes.costs_at(ends[0].astype(np.int64), ends[1].astype(np.int64))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"format": 1, "arguments": self._arguments, "float32": sorted(self._single)}
+        state = {"format": 1, "arguments": self._arguments, "float32": sorted(self._single)}
+        return state if self._origin is NO_ORIGIN else state | {"origin": self._origin.stored()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state, "Problem")
         self._build(dict(state["arguments"]), (), frozenset(state["float32"]), UNPICKLED)
+        if "origin" in state:
+            vars(self)["_origin"] = Origin(**state["origin"])
 
     def __repr__(self) -> str:
         (m, n), lanes = self.shape, self._form.totals.lanes.size
@@ -318,7 +326,7 @@ class Problem:
             decimal=decimal,
             skip_unknown=skip_unknown,
         )
-        return read_tables(sources, targets, lanes, options).problem
+        return read_tables(sources, targets, lanes, options)
 
 
 def _check_renaming(side: str, old: Any, new: Any, kept: str | None) -> None:

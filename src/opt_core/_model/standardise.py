@@ -45,7 +45,7 @@ def standard_form(
     targets = Side(target_axis, low, high, free, penalty, forced, mass)
     shipped = sources.total.forced
     total = float(demand.sum()) if shipped else targets.total.soft_min
-    tolerance = _tolerance(total, fractional, float32)
+    tolerance = tolerance_of(total, fractional, float32)
     form = Form(totals, sources, targets, math.inf, total, tolerance)
 
     if shipped or sources.total.out_of_reach or targets.total.out_of_reach:
@@ -73,7 +73,7 @@ def standard_form(
     )
 
 
-def _tolerance(demand: float, fractional: bool, float32: bool) -> float:
+def tolerance_of(demand: float, fractional: bool, float32: bool) -> float:
     """The relative amount by which totals may differ through rounding alone."""
     if float32:
         return FLOAT32_TOLERANCE

@@ -70,7 +70,11 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     for name, settings in SOLVER_OPTIONS.items():
         solver.add_argument("--" + name.replace("_", "-"), **settings)
     example = commands.add_parser("example", help="write tables to start from")
-    example.add_argument("name", choices=["coal"], help="coal in 30 Chinese provinces")
+    example.add_argument(
+        "name",
+        choices=["coal", "network"],
+        help="coal in 30 Chinese provinces, or a network with depots, periods and sites to open",
+    )
     example.add_argument("place", type=_path, metavar="DIR", help="a folder, or an .xlsx file")
 
     arguments = parser.parse_args(argv)
@@ -86,7 +90,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 def _add_tables(group: Any) -> None:
     add = group.add_argument
     add("book", nargs="?", type=_path, metavar="BOOK.xlsx", help="sheets sources, targets, lanes")
-    for table in ("sources", "targets", "lanes"):
+    for table in ("sources", "targets", "lanes", "depots"):
         add(f"--{table}", type=_path, metavar="FILE", help=f"the {table}, as CSV or xlsx")
     add(
         "--column",
@@ -109,6 +113,8 @@ def _add_output(group: Any) -> None:
     add("--out", type=_path, metavar="DIR|PLAN.xlsx", help="write the flows, sources and targets")
     add("--min-flow", type=float, default=0.0, metavar="X", help="write only flows above this")
     add("--plot", type=_path, metavar="MAP.png", help="draw the flows on a map: png, svg or pdf")
+    add("--report", type=_path, metavar="PLAN.html", help="write one page for a browser")
+    add("--baseline", type=_path, metavar="FILE", help="compare with today's flows or an old plan")
     add("--json", action="store_true", help="print the result as JSON, in place of the summary")
 
 

@@ -13,7 +13,8 @@ import pandas as pd
 
 from .. import Result
 from .._base.bounds import binding
-from ._write import render, write_all
+from .._base.files import write_all
+from ._write import render
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .. import InputError, PointCost, Problem
-from .._base.arrays import Floats
+from .._base.origin import Origin
 from ._ends import Ends, Lanes
 from ._files import Files, TableLike
 from ._headers import Headers
@@ -23,19 +23,13 @@ from ._unused import check_unused
 from ._workbook import Workbook
 
 
-class Reading(NamedTuple):
-    problem: Problem
-    source_points: Floats | None
-    target_points: Floats | None
-
-
 def read_tables(
     sources: TableLike,
     targets: TableLike | None,
     lanes: TableLike | None,
     options: Options,
     points_for: str | None = None,
-) -> Reading:
+) -> Problem:
     """`points_for` names a use of the coordinates other than giving the costs."""
     files, seen = Files(options), set[Hashable]()
     whole = targets is None and lanes is None
@@ -74,7 +68,9 @@ def read_tables(
     if "production_max" not in arguments:
         options.note(f"{supply.table.label} has no production_max, so production has no limit")
     problem = Problem(**arguments, sources=supply.names.names, targets=demand.names.names)
-    return Reading(problem, supply.points, demand.points)
+    if supply.points is not None and demand.points is not None:
+        vars(problem)["_origin"] = Origin(points=np.vstack([supply.points, demand.points]))
+    return problem
 
 
 def _costs_by_distance(supply: Nodes, demand: Nodes, options: Options) -> dict[str, Any]:

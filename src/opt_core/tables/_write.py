@@ -7,10 +7,7 @@ import math
 import numbers
 import os
 import re
-import shutil
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -101,67 +98,11 @@ def _check_fits(title: str, frame: pd.DataFrame) -> None:
 
 
 def _cell(sheet: Any, value: object) -> Any:
-    if isinstance(value, float) and math.isfinite(value):
-        return value
+    if isinstance(value, float) and not math.isinf(value):
+        return None if math.isnan(value) else value
     if isinstance(value, numbers.Integral) and abs(int(value)) < 10**15:  # Excel keeps 15 digits
         return value
     cell = WriteOnlyCell(sheet, escape(str(value)))
     cell.data_type = "s"  # openpyxl takes "=A1" for a formula, and "#N/A" for an error
     cell.number_format = "@"  # and Excel would, once the cell is edited
     return cell
-
-
-def check_writable(paths: Iterable[Path], inputs: Iterable[Path] = ()) -> None:
-    """Raise now for what would stop the files being written, or would destroy an input."""
-    existing = [path for path in inputs if os.path.exists(path)]
-    for path in paths:
-        real = Path(os.path.realpath(path))  # "new/../sources.csv" exists once "new" does
-        if os.path.exists(real):
-            if any(real.samefile(other) for other in existing):
-                raise InputError(f"writing {path} would replace an input; choose another place")
-            if not real.is_file() or not os.access(real, os.W_OK):
-                raise InputError(f"cannot write {path}: it is not a file that can be replaced")
-        folder = next(parent for parent in real.parents if os.path.exists(parent))
-        if not folder.is_dir() or not os.access(folder, os.W_OK):
-            raise InputError(f"cannot write {path}: {folder} is not a folder open to writing")
-
-
-def write_all(files: Mapping[Path, bytes]) -> None:
-    """Write every file beside its place, then move them in. A failure undoes it all."""
-    check_writable(files)
-    name = None
-    try:
-        with ExitStack() as undo:
-            staged = []
-            for name, content in files.items():
-                path = Path(os.path.realpath(name))
-                for folder in reversed(path.parents):
-                    if not folder.exists():
-                        folder.mkdir()
-                        undo.callback(folder.rmdir)
-                stage = Path(tempfile.mkdtemp(prefix=".opt-core-", dir=path.parent))
-                undo.callback(_discard, stage)
-                with (stage / "new").open("wb") as file:
-                    file.write(content)
-                    file.flush()
-                    os.fsync(file.fileno())
-                staged.append((name, path, stage))
-            for name, path, stage in staged:  # noqa: B007  (the message below uses name)
-                if path.exists():
-                    shutil.copymode(path, stage / "new")
-                    os.replace(path, stage / "old")
-                    undo.callback(os.replace, stage / "old", path)
-                os.replace(stage / "new", path)
-                undo.callback(path.unlink)
-            undo.pop_all()
-    except OSError as error:
-        raise InputError(f"cannot write {name}: {error.strerror}. No file was changed.") from error
-    for _, _, stage in staged:
-        shutil.rmtree(stage, ignore_errors=True)
-
-
-def _discard(stage: Path) -> None:
-    """Remove a staging folder, unless it holds an earlier file that could not be put back."""
-    (stage / "new").unlink(missing_ok=True)
-    with suppress(OSError):
-        stage.rmdir()
