@@ -17,11 +17,10 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.utils import get_column_letter
 
 from .. import InputError
-from ._archive import MOST_ROWS, escape
-from ._names import CONTROL, SURROGATE
 
-CELL_LENGTH = 32_767
-NOT_XML = re.compile("[\ufffe\uffff]")
+MOST_ROWS, CELL_LENGTH = 2**20, 32_767  # Excel's limits
+NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\x7f\ufffe\uffff]")
+SURROGATE = re.compile("[\ud800-\udfff]")
 FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -91,7 +90,7 @@ def _check_fits(title: str, frame: pd.DataFrame) -> None:
             f"{title} has {len(frame):,} rows, more than a sheet holds; write to a folder instead"
         )
     for text in _texts(frame):
-        if len(escape(text)) > CELL_LENGTH or CONTROL.search(text) or NOT_XML.search(text):
+        if len(_escape(text)) > CELL_LENGTH or NOT_XML.search(text):
             raise InputError(
                 f"a workbook cannot hold the name {text[:60]!r}; write to a folder instead"
             )
@@ -102,7 +101,12 @@ def _cell(sheet: Any, value: object) -> Any:
         return None if math.isnan(value) else value
     if isinstance(value, numbers.Integral) and abs(int(value)) < 10**15:  # Excel keeps 15 digits
         return value
-    cell = WriteOnlyCell(sheet, escape(str(value)))
+    cell = WriteOnlyCell(sheet, _escape(str(value)))
     cell.data_type = "s"  # openpyxl takes "=A1" for a formula, and "#N/A" for an error
     cell.number_format = "@"  # and Excel would, once the cell is edited
     return cell
+
+
+def _escape(text: str) -> str:
+    """Protects what looks like an escape, and the carriage return, which XML would drop."""
+    return re.sub("_(?=x[0-9A-Fa-f]{4}[_\r])", "_x005F_", text).replace("\r", "_x000D_")
