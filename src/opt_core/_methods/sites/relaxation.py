@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.arrays import Floats, Ints, Mask
+from ..._base.arrays import Floats, Mask
+from ..._base.vectors import in_three_parts
 from ..._model.form import TOLERANCE
 from ..._model.network.layout import Gates
-from ..._simplex.graphs.flow import MinCostFlow, Pace
+from ..._simplex.graphs.flow import Basis, MinCostFlow, Pace
 from ..._simplex.graphs.graph import Cut, Flow, Graph
-from ..._simplex.graphs.paths import reduced_costs
+from .gating import Gating
 
 ROUNDS = 6  # in which the bounds of arcs pass from node to node
-# A closed site counts as open by this share. Its prices then show what it could really gain.
+# A closed site that cannot be taken out is open by this share, so its prices show its real gain.
 AJAR = 1e-7
 
 
@@ -43,14 +43,24 @@ def reach_of(graph: Graph) -> Floats:
     return np.maximum(reach, graph.low)
 
 
+def _removable(graph: Graph, gates: Gates) -> Mask:
+    """The sites at which nothing moves while they are closed, so that they need not be there."""
+    owners = np.full(graph.outside + 1, -1)
+    owners[gates.ends] = np.arange(len(gates.ends))[:, None]
+    tails, heads = owners[graph.tails], owners[graph.heads]
+    ungated = [ends[(ends != gates.by_head) & (ends != gates.by_tail)] for ends in (tails, heads)]
+    busy = np.concatenate([*ungated, owners[:-1][graph.weight > 0]])
+    return np.isin(np.arange(len(gates.ends)), busy, invert=True)
+
+
 class Relaxation:
     def __init__(self, graph: Graph, gates: Gates, pace: Pace) -> None:
         self.graph, self.gates, self.count = graph, gates, len(gates.fixed_cost)
         self.reach = reach_of(graph)
-        self.gated = (gates.by_head >= 0) | (gates.by_tail >= 0)
-        self.doubly = np.flatnonzero((gates.by_head >= 0) & (gates.by_tail >= 0))
+        self.gating, self.removable = Gating(graph, gates, self.reach), _removable(graph, gates)
         self.whole = MinCostFlow(graph, pace)
-        self.shared = MinCostFlow(replace(graph, tolerance=max(graph.tolerance, 1e-12)), pace)
+        self.pace = pace
+        self.basis: Basis | None = None  # of the last cut, over all arcs
 
     def bounds(self, chosen: Mask) -> tuple[Floats, Floats]:
         used = np.append(chosen, True)[self.gates.by_head]
@@ -64,41 +74,47 @@ class Relaxation:
         used: Mask = np.bincount(self.gates.by_head + 1, flow.amounts, self.count + 1)[1:] > 0
         return used
 
-    def narrower(self, shares: Floats) -> Ints:
-        """Of each arc's gates, the one that is less open. One without has the number `count`."""
-        by_head, by_tail, both = self.gates.by_head, self.gates.by_tail, self.doubly
-        gate = np.maximum(by_head, by_tail)
-        gate[both] = np.where(
-            shares[by_head[both]] < shares[by_tail[both]], by_head[both], by_tail[both]
-        )
-        return np.where(gate < 0, self.count, gate)
-
     def row_at(self, shares: Floats) -> Row:
         """The cut that touches the cost at these shares, or that rules them out."""
-        graph, ajar = self.graph, np.append(np.maximum(shares, AJAR), 1)
-        gate = self.narrower(ajar)
-        low = graph.low * np.append(shares, 1)[self.gates.by_head]
-        high = np.where(self.gated, self.reach * ajar[gate], graph.high)
+        absent = self.removable & (shares == 0)
+        found = self.solve(shares, absent)
+        if isinstance(found, Cut) and absent.any():  # their lanes join the groups that are short
+            found = self.solve(shares, np.zeros_like(absent))
+        return self.row_of(found, shares)
+
+    def solve(self, shares: Floats, absent: Mask) -> Flow | Cut:
+        """Of the flow, only the prices are for the whole graph."""
+        graph, (arcs, low, high) = self.graph, self.gating.arcs_at(shares, absent, AJAR)
+        ends = graph.tails[arcs], graph.heads[arcs]
+        by_node, tolerance = (graph.need, graph.weight, graph.floor), max(graph.tolerance, 1e-12)
+        part = Graph(*ends, graph.cost[arcs], low, high, *by_node, tolerance)
+        solver = MinCostFlow(part, self.pace)
+        if self.basis is not None and len(arcs):
+            tree, full, prices = self.basis
+            places = arcs.searchsorted(tree).clip(max=len(arcs) - 1)
+            solver.basis = Basis(places[arcs[places] == tree], full[arcs], prices)
         try:
-            return self.row_of(self.shared.solve(low, np.maximum(low, high)), shares)
+            flow = solver.solve(low, high)
         except Cut as cut:
-            return self.row_of(cut, shares)
+            return cut
+        assert solver.basis is not None
+        full = np.zeros(len(self.reach), bool)
+        full[arcs] = solver.basis.full
+        self.basis = Basis(arcs[solver.basis.tree], full, flow.prices)
+        self.gating.lift(flow.prices, absent, 1)
+        return flow
 
     def row_of(self, found: Flow | Cut, shares: Floats) -> Row:
         """Any prices give a true cut. So does any group of nodes, as prices of 1 and no costs."""
-        graph = self.graph
+        graph, slack = self.graph, 0.0
         if isinstance(found, Cut):
-            prices = found.nodes * (1.0 if found.lacking else -1.0)
-            margins = prices[graph.tails] - prices[graph.heads]
+            prices = in_three_parts(found.nodes * (1.0 if found.lacking else -1.0))
+            slack = graph.tolerance * graph.weight[found.nodes[:-1]].sum()
         else:
-            prices, margins = found.prices[:, 0], reduced_costs(graph, found.prices)
-        gains, forced = np.minimum(margins, 0) * self.reach, np.maximum(margins, 0) * graph.low
-        sums = np.bincount(self.narrower(shares), gains, self.count + 1)
-        sums += np.roll(np.bincount(self.gates.by_head + 1, forced, self.count + 1), -1)
-        worth = prices[:-1] * graph.need
-        size = np.abs(worth).sum() - sums[-1] * (sums[-1] < 0) + forced.sum()
-        slack = (
-            graph.tolerance * graph.weight[found.nodes[:-1]].sum() if isinstance(found, Cut) else 0
-        )
-        level = worth.sum() + sums[-1] - 1e-14 * size - slack
-        return Row(float(level), sums[:-1] - 1e-14 * np.abs(sums[:-1]), isinstance(found, Cut))
+            prices = found.prices.copy()
+        hard = isinstance(found, Cut)
+        self.gating.lift(prices, self.removable & (shares == 0), not hard)
+        sums, sizes = self.gating.slopes(prices, shares, not hard)
+        sums, worth = sums - 1e-14 * sizes, prices[:-1, 0] * graph.need
+        level = worth.sum() - 1e-14 * np.abs(worth).sum() + sums[0] - slack
+        return Row(float(level), sums[1:], hard)

@@ -52,38 +52,36 @@ def _groups(labels: Ints, count: int) -> list[Ints]:
     return np.split(order, labels[order].searchsorted(np.arange(1, count)))
 
 
+def _parts(graph: Graph, gates: Gates) -> Iterator[tuple[Ints, Ints, Ints, Gates]]:
+    """The nodes, arcs, choices and gates of each. All that has no choice to make is the first."""
+    inner = (graph.tails < graph.outside) & (graph.heads < graph.outside)
+    pairs = np.hstack([[graph.tails[inner], graph.heads[inner]], gates.ends.T])
+    links = sp.csr_array((np.ones(pairs.shape[1]), tuple(pairs)), (graph.outside,) * 2)
+    labels = connected_components(links, directed=False)[1]
+    # A site with no arcs has no part, and is closed.
+    count = len(gates.ends)
+    real = np.flatnonzero(
+        np.bincount(np.append(gates.by_head, gates.by_tail) + 1, None, count + 1)[1:]
+    )
+    deciding = np.isin(np.arange(labels.max() + 1), labels[gates.ends[real, 1]])
+    numbers, parts = (deciding.cumsum() * deciding)[labels], int(deciding.sum()) + 1
+    members = numbers, numbers[np.minimum(graph.tails, graph.heads)], numbers[gates.ends[real, 1]]
+    places = np.full(count + 1, -1, np.int32)
+    for nodes, arcs, choices in zip(*(_groups(own, parts) for own in members), strict=True):
+        choices = real[choices]
+        places[choices] = np.arange(len(choices))
+        ends = nodes.searchsorted(gates.ends[choices]).astype(np.int32)
+        by_arc = places[gates.by_head[arcs]], places[gates.by_tail[arcs]]
+        yield nodes, arcs, choices, Gates(gates.fixed_cost[choices], ends, *by_arc)
+
+
 class Search:
     def __init__(self, graph: Graph, gates: Gates, watch: Watch, tol: float, paid: float) -> None:
         """`paid` is for the sites that must be open."""
-        self.graph, self.count, self.watch, self.tol, self.paid = (
-            graph,
-            len(gates.fixed_cost),
-            watch,
-            tol,
-            paid,
-        )
-        inner = (graph.tails < graph.outside) & (graph.heads < graph.outside)
-        links = np.ones(inner.sum()), (graph.tails[inner], graph.heads[inner])
-        labels = connected_components(sp.csr_array(links, (graph.outside,) * 2), directed=False)[1]
-        of_arcs, of_choices = (
-            labels[np.minimum(graph.tails, graph.heads)],
-            np.full(self.count + 1, -1),
-        )
-        of_choices[gates.by_tail], of_choices[gates.by_head] = of_arcs, of_arcs
-        # All that has no choice to make is part 0. A site without arcs has no part, and is closed.
-        deciding = np.append(np.isin(np.arange(labels.max() + 1), of_choices[:-1]), False)
-        numbers, count = deciding.cumsum() * deciding, int(deciding.sum()) + 1
-        groups = [_groups(numbers[own], count) for own in (labels, of_arcs, of_choices[:-1])]
-        groups[2][0], places, self.parts = (
-            groups[2][0][:0],
-            np.full(self.count + 1, -1, np.int32),
-            [],
-        )
-        for nodes, arcs, choices in zip(*groups, strict=True):
-            places[choices] = np.arange(len(choices))
-            own = Gates(
-                gates.fixed_cost[choices], places[gates.by_head[arcs]], places[gates.by_tail[arcs]]
-            )
+        self.graph, self.count = graph, len(gates.fixed_cost)
+        self.watch, self.tol, self.paid = watch, tol, paid
+        self.parts: list[Part] = []
+        for nodes, arcs, choices, own in _parts(graph, gates):
             tree = Tree(Relaxation(graph.part(nodes, arcs), own, watch), self.allowance)
             self.parts.append(Part(nodes, arcs, choices, tree))
         alone = len(self.parts) == 2 and not (paid or len(self.parts[0].arcs))

@@ -17,7 +17,9 @@ from .relaxation import Relaxation
 
 WHOLE = 1e-6  # a share this near to 0 or 1 counts as that
 STEP = 0.3  # from the running mean towards the master's answer, where the root is cut
+TRACE = 1e-3  # a share below this, which the master does not want, is dropped from that point
 ROOT_GAP = 1e-4  # of the cost: the root's bound is good enough this near to the relaxation's
+ROOT_SHARE, USUAL_GAP = 0.1, 0.02  # or within this share of its gap, which counts up to so much
 STALLS = 5  # rounds without gain, after which the root is cut at the master's answer itself
 NODE_ROUNDS, NODE_GAIN = 5, 0.1  # a node gets so many cuts, while each closes this share of its gap
 ROUNDINGS = (0.5, 0.25, 0.1, 0.01)  # shares from which a site is opened, to find a first plan
@@ -113,6 +115,7 @@ class Tree:
         """Cutting at the master's own answers would swing from corner to corner."""
         low, high = np.zeros(self.count), np.ones(self.count)
         mean, least, stalls = high, self.cut_at(high), 0
+        self.cut_at(low)  # for the least capacity that must be open
         for number in itertools.count():
             relaxed = self.master.solve(low, high, self.scale)
             gains = relaxed.bound > self.bound + 0.1 * ROOT_GAP * self.scale
@@ -120,12 +123,15 @@ class Tree:
             yield
             if self.bound >= self.cutoff:
                 return
-            if least - self.bound <= ROOT_GAP * self.scale or stalls > 2 * STALLS:
+            gap = min(self.cost - self.bound, USUAL_GAP * self.scale)
+            near = max(ROOT_GAP * self.scale, ROOT_SHARE * gap)
+            if least - self.bound <= near or stalls > 2 * STALLS:
                 break
             point = mean + (STEP if stalls < STALLS else 1) * (relaxed.shares - mean)
+            point[(point < TRACE) & (relaxed.shares == 0)] = 0
             value = self.cut_at(point)
             mean = (mean + relaxed.shares) / 2 if value < math.inf else mean
-            least = min(least, value)
+            least = min(least, value) if self.master.estimate(point) < math.inf else least
             if number % 5 == 4:
                 self.round_off(point)
         self.round_off(relaxed.shares)

@@ -32,6 +32,7 @@ class Gates(NamedTuple):
     """Which choice, if not -1, must be open for an arc to carry anything."""
 
     fixed_cost: Floats  # of each choice
+    ends: Columns  # of each: the door and the node of its site
     by_head: Columns  # it would produce or receive. The arc's minimum holds only if it is open
     by_tail: Columns  # it would have nothing to send
 
@@ -157,6 +158,6 @@ class Layout:
             "arrivals": numbers,
         }
         by_tail = {"flow": sending[:, data.source], "surplus": sending, "stock": sending}
-        return free, Gates(
-            data.fixed_cost[free], self.spread(none | receiving), self.spread(none | by_tail)
-        )
+        ends = np.column_stack([self.doors[free], np.flatnonzero(free)]).astype(np.int32)
+        by_arc = self.spread(none | receiving), self.spread(none | by_tail)
+        return free, Gates(data.fixed_cost[free], ends, *by_arc)
