@@ -25,9 +25,9 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Five property tests against HiGHS, 20,000 cases each.
+# The property tests against HiGHS, with up to 20,000 cases each.
 fuzz: $(VENV)/.test
-	OPT_CORE_CASES=20000 $(BIN)/python -m pytest tests/methods/exact -m hypothesis
+	OPT_CORE_CASES=20000 $(BIN)/python -m pytest tests/methods/exact tests/network -m hypothesis
 
 # The suite under AddressSanitizer and UBSan (GCC on Linux), from a build of its own. Python keeps
 # memory until it exits, so leak reports would be noise; a test covers leaks instead.

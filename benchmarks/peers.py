@@ -79,11 +79,25 @@ class Lanes:
         return tails, heads, np.append(capacity, (high - low)[free]), costs, supplies, true_cost
 
 
+@dataclass
+class Arcs:
+    """A network over all its periods, in whole numbers and with no minimums."""
+
+    tails: Any
+    heads: Any
+    capacities: Any
+    costs: Any
+    supplies: Any
+
+    def as_integer_network(self) -> tuple[Any, ...]:
+        return *vars(self).values(), lambda flows: float(flows @ self.costs)
+
+
 def _matrix(value: Any) -> Any:
     return value if isinstance(value, np.ndarray) else value.toarray()
 
 
-def ortools(lanes: Lanes) -> Solve:
+def ortools(lanes: Lanes | Arcs) -> Solve:
     from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
     *arcs, supplies, true_cost = lanes.as_integer_network()
@@ -99,7 +113,7 @@ def ortools(lanes: Lanes) -> Solve:
     return solve
 
 
-def lemon(lanes: Lanes) -> Solve:
+def lemon(lanes: Lanes | Arcs) -> Solve:
     from pylmcf import Graph
 
     tails, heads, capacities, costs, supplies, true_cost = lanes.as_integer_network()

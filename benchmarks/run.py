@@ -16,6 +16,7 @@ import against_peers
 import as_pot
 import everyday
 import on_dask
+import on_networks
 import paper_tables
 import scaling
 from report import Report
@@ -28,6 +29,8 @@ SECTIONS = {
     "emd": as_pot.calls,
     "assignments": everyday.assignments,
     "embeddings": everyday.embeddings,
+    "networks": on_networks.flows,
+    "sites": on_networks.sites,
     "warm": against_peers.warm,
     "sweeps": scaling.sweeps,
     "scale": scaling.large,

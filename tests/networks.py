@@ -53,6 +53,46 @@ def random_network(seed, fixed=False):
     }
 
 
+def random_echelons(seed, plants=3, depots=5, customers=9):
+    """Plants and depots that may close, most of them with no stock: what the cuts are made for."""
+    rng = np.random.default_rng(seed)
+    T, kind = rng.choice([1, 1, 2]), np.repeat([0, 1, 2], [plants, depots, customers])
+    steps, n = kind - kind[:, None], len(kind)
+    source, target = np.nonzero(
+        rng.random((n, n)) < np.select([steps == 1, steps == 2], [0.7, 0.2])
+    )
+    lanes = T, len(source)
+
+    def at(kinds, least, most, share=1.0, otherwise=0.0):
+        among = np.isin(kind, kinds) & (rng.random(n) < share)
+        return np.where(among, rng.uniform(least, most, (T, n)), otherwise)
+
+    demand, most = at(2, 1, 20), at(0, 4 * customers, 30 * customers / plants + 4 * customers)
+    return {
+        "source": source,
+        "target": target,
+        "sites": range(n),
+        "periods": range(T),
+        "cost": np.where(rng.random(lanes) < 0.05, INF, rng.uniform(1, 10, lanes)),
+        "lane_min": np.zeros(lanes),
+        "lane_max": np.where(rng.random(lanes) < 0.1, 8, INF),
+        "lead_time": np.zeros(lanes),
+        "production_min": most * at(0, 0, 0.6, 0.3),
+        "production_max": most,
+        "production_cost": at(0, 0, 5),
+        "tiers": None,
+        "demand": demand,
+        "demand_max": demand + at(2, 0, 9, 0.2),
+        "shortage_cost": at(2, 15, 40, rng.choice([0, 0.5]), INF),
+        "throughput_max": at(1, 2 * customers, 6 * customers, 0.7, INF),
+        "handling_cost": at(1, 0, 2),
+        "storage_max": at([0, 1], 0, 20, 0.2),
+        "holding_cost": at([0, 1], 0, 1),
+        "initial_stock": np.zeros(n),
+        "fixed_cost": at([0, 1], 10, 150, 0.85),
+    }
+
+
 def by_highs(given, big=5000.0):
     """The least cost, inf if there is no plan, or -inf if there is no least. `big` is above all
     flows of some optimal plan."""

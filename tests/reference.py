@@ -16,6 +16,15 @@ REGULARISED = ["gas1", "gas2", "ibp", "ibp-dykstra"]
 METHODS = ["exact", *REGULARISED]
 
 
+def orlib(name):
+    """The costs, demands, capacities and fixed costs of one of OR-Library's warehouse files."""
+    text = (DATA / "orlib" / f"{name}.txt").read_text().replace("capacity", "8000")
+    numbers = np.array(text.split(), float)
+    m, n = numbers[:2].astype(int)
+    sites, customers = numbers[2 : 2 + 2 * m].reshape(m, 2), numbers[2 + 2 * m :].reshape(n, m + 1)
+    return (customers[:, 1:] / customers[:, :1]).T, customers[:, 0], *sites.T
+
+
 def as_matrix(value, shape, missing):
     if sp.issparse(value):
         entries = value.tocoo()

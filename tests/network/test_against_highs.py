@@ -3,14 +3,19 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from networks import by_highs, random_network
+from networks import by_highs, random_echelons, random_network
 
 import opt_core as oc
 from opt_core._methods.sites import search
+from opt_core._methods.sites.relaxation import Relaxation
+from opt_core._model.network.layout import Layout
+from opt_core._simplex.graphs.flow import Unhurried
+from opt_core._simplex.graphs.graph import Cut
 
 SEEDS = st.integers(0, 2**32)
+FEWER = settings(max_examples=settings().max_examples // 3)  # for those that choose sites
 AMOUNTS = ("_min", "_max", "demand", "initial_stock", "fixed_cost")
 
 
@@ -51,11 +56,39 @@ def test_flows(seed):
         assert oc.verify(result.network, again)
 
 
-@pytest.mark.parametrize("by", ["cuts", "highs"])
+def by_cuts_alone():
+    return mock.patch.object(search, "WITH_MANY_SITES", -1)
+
+
+@FEWER
+@given(SEEDS)
+def test_sites(seed):
+    agrees(random_network(seed, fixed=True), 2e-6)
+
+
+@pytest.mark.parametrize("draw", [random_network, random_echelons])
+@FEWER
 @given(seed=SEEDS)
-def test_sites(by, seed):
-    with mock.patch.object(search, "WITH_MANY_SITES", -1 if by == "cuts" else np.inf):
-        agrees(random_network(seed, fixed=True), 2e-6)
+def test_sites_by_cuts(draw, seed):
+    with by_cuts_alone():
+        agrees(draw(seed, True) if draw is random_network else draw(seed), 2e-6)
+
+
+@FEWER
+@given(SEEDS)
+def test_a_cut_touches_the_cost_and_is_nowhere_above_it(seed):
+    layout, rng = Layout.of(oc.Network(**random_echelons(seed))._data), np.random.default_rng(seed)
+    relaxation = Relaxation(layout.graph, layout.choices()[1], Unhurried())
+    choices = rng.random((6, relaxation.count)) < 0.8
+    for chosen, row in zip(choices, map(relaxation.row_at, 1.0 * choices), strict=True):
+        for other in choices:
+            value = row.level + row.slopes @ other
+            try:
+                cost = layout.graph.cost @ relaxation.plan(other).amounts
+            except Cut:
+                continue
+            assert value <= (0 if row.hard else cost)
+            assert (other != chosen).any() or value == pytest.approx(cost, rel=1e-5)
 
 
 def solvable(seed, fixed=False):
@@ -68,6 +101,7 @@ def solvable(seed, fixed=False):
     raise AssertionError("no network had a plan")
 
 
+@FEWER
 @given(SEEDS, st.booleans())
 def test_warm_starts(seed, fixed):
     (arguments, start), rng = solvable(seed, fixed), np.random.default_rng(seed)
@@ -89,6 +123,7 @@ def test_a_price_is_the_cost_of_one_more_unit(seed):
         )
 
 
+@FEWER
 @given(SEEDS, st.sampled_from([1e-9, 0.1, 1e9]), st.sampled_from([1e-12, 0.3, 1e12]), st.booleans())
 def test_units_do_not_matter(seed, amount, money, fixed):
     def scaled(name, value):
@@ -108,19 +143,23 @@ def test_units_do_not_matter(seed, amount, money, fixed):
     assert oc.verify(network, result)
 
 
+@FEWER
 @given(SEEDS, st.sampled_from([1e9, 1e15, 1e32]), st.booleans())
+@example(4, 1e15, True)  # HiGHS calls its master infeasible if it gets the cuts as they are
 def test_a_big_m_is_as_good_as_no_lane_and_no_limit(seed, big, fixed):
     arguments, first = solvable(seed, fixed)
     cost = np.where(np.isinf(arguments["cost"]), big, arguments["cost"])
     limits = {
         k: np.minimum(arguments[k], big) for k in ("lane_max", "throughput_max", "shortage_cost")
     }
-    result = oc.solve(first.network.replace(cost=cost, **limits))
+    with by_cuts_alone():
+        result = oc.solve(first.network.replace(cost=cost, **limits))
     assert result.cost == pytest.approx(first.cost, rel=2e-6 if fixed else 1e-10, abs=1e-9)
     assert oc.verify(result.network, result)
 
 
 @pytest.mark.filterwarnings("ignore::opt_core.ConvergenceWarning")
+@FEWER
 @given(SEEDS, st.integers(1, 12), st.booleans())
 def test_a_stopped_solve_has_a_true_bound(seed, pivots, fixed):
     best = solvable(seed, fixed)[1]

@@ -8,7 +8,7 @@ from cases import plane, random_arguments
 from hypothesis import example, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from reference import DATA, Model, needs_data, textbook
+from reference import DATA, Model, needs_data, orlib, textbook
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 import opt_core as oc
@@ -273,12 +273,8 @@ def test_textbook_cases(name):
     ("name", "optimum"), [("cap41", 938249.625), ("cap131", 624071.45), ("capa", 3031534.89283)]
 )
 def test_or_library(name, optimum):
-    text = (DATA / "orlib" / f"{name}.txt").read_text().replace("capacity", "8000")
-    numbers = np.array(text.split(), float)
-    m, n = numbers[:2].astype(int)
-    customers = numbers[2 + 2 * m :].reshape(n, m + 1)
-    cost = (customers[:, 1:] / customers[:, :1]).T
-    problem = oc.Problem(cost, customers[:, 0], production_max=numbers[2 : 2 + 2 * m : 2])
+    cost, demand, capacity, _ = orlib(name)
+    problem = oc.Problem(cost, demand, production_max=capacity)
     assert oc.solve(problem).cost == pytest.approx(optimum, rel=1e-11)
 
 
