@@ -4,6 +4,7 @@ import subprocess
 import sys
 from unittest import mock
 
+import numpy as np
 import pytest
 from networks import by_highs, random_echelons
 
@@ -51,6 +52,21 @@ def test_the_clock_leaves_a_feasible_plan_and_a_true_bound(cuts, optimum, monkey
     assert result.lower_bound <= optimum <= result.cost + 1e-9
     assert "feasible, but not proved best" in result.summary()
     assert not oc.verify(NETWORK, result)
+
+
+def test_the_first_bound_charges_each_site_by_its_use(monkeypatch):
+    network = NETWORK.replace(throughput_max=NETWORK.throughput_max.clip(0, 90), production_min=0)
+    is_plant = network.production_max > 0
+    rates = network.fixed_cost / np.where(is_plant, network.production_max, network.throughput_max)
+    by_use = network.replace(
+        fixed_cost=0,
+        production_cost=network.production_cost + rates * is_plant,
+        handling_cost=network.handling_cost + rates * ~is_plant,
+    )
+    monkeypatch.setattr(Tree, "cut_at", mock.Mock(side_effect=watch.Stopped(oc.Status.TIME_LIMIT)))
+    with pytest.warns(oc.ConvergenceWarning):
+        result = oc.solve(network, max_iter=10**9)
+    assert oc.solve(by_use).cost - 1e-6 <= result.lower_bound < result.cost
 
 
 def test_a_wider_tol_ends_sooner(optimum):

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -73,6 +75,23 @@ class Relaxation:
     def in_use(self, flow: Flow) -> Mask:
         used: Mask = np.bincount(self.gates.by_head + 1, flow.amounts, self.count + 1)[1:] > 0
         return used
+
+    def slope_scaling(self) -> Iterator[Flow]:
+        """Flows that pay each fixed cost by the unit: over all that its site could take at first,
+        and then over what it last took. They keep no site's minimum."""
+        graph, gates, basis = self.graph, self.gates, None
+        sites = np.where(graph.heads == gates.ends[gates.by_head, 1], gates.by_head, -1) + 1
+        low = np.where(gates.by_head < 0, graph.low, 0)
+        onward = (graph.at(graph.tails, self.reach) + graph.need)[gates.ends[:, 1]]
+        taken = np.minimum(np.bincount(sites, self.reach, self.count + 1)[1:], onward)
+        rates = np.zeros(self.count + 1)
+        while True:
+            used = taken > 1e-100 * gates.fixed_cost
+            rates[1:][used] = gates.fixed_cost[used] / taken[used]
+            solver = MinCostFlow(replace(graph, cost=graph.cost + rates[sites]), self.pace)
+            solver.basis = basis
+            yield (flow := solver.solve(low, graph.high))
+            taken, basis = np.bincount(sites, flow.amounts, self.count + 1)[1:], solver.basis
 
     def row_at(self, shares: Floats) -> Row:
         """The cut that touches the cost at these shares, or that rules them out."""

@@ -136,6 +136,7 @@ class Search:
     def steps(self, part: Part) -> Iterator[None]:
         tree, size = part.tree, len(part.arcs)
         root, branches = tree.root(), tree.branches()
+        yield from tree.first_plans()
         # HiGHS's pivots could not be counted.
         if (
             self.watch.max_iter == math.inf
