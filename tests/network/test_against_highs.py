@@ -1,4 +1,5 @@
 import pickle
+from contextlib import nullcontext
 from unittest import mock
 
 import numpy as np
@@ -152,7 +153,7 @@ def test_a_big_m_is_as_good_as_no_lane_and_no_limit(seed, big, fixed):
     limits = {
         k: np.minimum(arguments[k], big) for k in ("lane_max", "throughput_max", "shortage_cost")
     }
-    with by_cuts_alone():
+    with by_cuts_alone() if seed % 2 == 0 else nullcontext():
         result = oc.solve(first.network.replace(cost=cost, **limits))
     assert result.cost == pytest.approx(first.cost, rel=2e-6 if fixed else 1e-10, abs=1e-9)
     assert oc.verify(result.network, result)

@@ -22,7 +22,8 @@ from ..._base.arrays import Floats, Mask
 from . import highs
 from .relaxation import Relaxation
 
-WIDEST = 1e7  # largest amount or cost over the smallest: beyond it, HiGHS's tolerances could decide
+WIDEST = 1e7  # largest amount or gain over the least: beyond it, HiGHS's tolerances could decide
+UNITS = 1e6  # in the optimum, roughly
 BRIEF, IN_PROCESS = 1.0, 20_000  # seconds for which a model of so many arcs runs in this process
 LATE = 0.8  # seconds after its limit at which HiGHS is killed
 # A line of its log, up to the bound, the best cost and the gap.
@@ -37,8 +38,9 @@ class Verdict(NamedTuple):
 def suits(relaxation: Relaxation) -> bool:
     graph = relaxation.graph
     amounts = np.abs(np.concatenate([graph.need, graph.low, relaxation.reach]))
-    costs = np.abs(np.append(graph.cost * _typical(amounts), relaxation.gates.fixed_cost))
-    return all(own.max() <= WIDEST * own[own > 0].min(initial=math.inf) for own in (amounts, costs))
+    gains = -np.minimum(graph.cost, 0)
+    sizes = (amounts, amounts), (gains, np.abs(graph.cost))
+    return all(own.max() <= WIDEST * peers[peers > 0].min(initial=math.inf) for own, peers in sizes)
 
 
 def _typical(values: Floats) -> float:
@@ -71,8 +73,10 @@ def _model(relaxation: Relaxation, unit: float, gap: float) -> dict[str, Any]:
     rows, need = sp.vstack([balance, *limits], "csc"), graph.need / amount
     rows.indices, rows.indptr = rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
     others = np.zeros(rows.shape[0] - len(need))
+    # A big-M is lowered to what HiGHS can take. The bound stays true.
+    cost = np.append(graph.cost * amount, gates.fixed_cost) / unit
     return {
-        "cost": np.append(graph.cost * amount, gates.fixed_cost) / unit,
+        "cost": np.minimum(cost, 10 * max(UNITS, -cost.min())),
         "integrality": np.append(np.zeros(size), np.ones(count)),
         "bounds": (
             np.append(low * (gates.by_head < 0), np.zeros(count)),
@@ -91,7 +95,7 @@ def solve(
     tick: Callable[[float, float], None],
 ) -> Verdict:
     """`tick` gets the best cost and the bound several times a second, and may raise."""
-    unit, deadline = scale / 1e6, time.time() + seconds
+    unit, deadline = scale / UNITS, time.time() + seconds
     model, answer = _model(relaxation, unit, gap), None
     if len(relaxation.reach) <= IN_PROCESS:
         answer = highs.run(model, min(deadline, time.time() + BRIEF))
