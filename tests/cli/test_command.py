@@ -66,7 +66,11 @@ def test_json(run):
     scalars = {k for k, v in vars(result).items() if isinstance(v, str | float | int)}
     assert fields.keys() == scalars | {"epsilon", "notes"}
     assert fields["cost"] == pytest.approx(result.cost)
-    assert len(pd.read_excel("plan.xlsx", "flows")) == (result.plan > 100).sum() == 3
+    assert (
+        len(pd.read_excel("plan.xlsx", "flows", engine="openpyxl"))
+        == (result.plan > 100).sum()
+        == 3
+    )
 
 
 def test_solver_options(run):

@@ -118,7 +118,7 @@ def test_names_come_back_from_a_workbook(tmp_path):
 def test_no_name_is_a_formula_in_a_workbook(tmp_path):
     named(NAMES).to_frames().write(tmp_path / "plan.xlsx")
     book = openpyxl.load_workbook(tmp_path / "plan.xlsx")
-    assert book.sheetnames == ["flows", "sources", "targets"]
+    assert book.sheetnames[:4] == ["summary", "flows", "sources", "targets"]
     for table in ("flows", "sources"):
         assert [(c.value, c.data_type) for c in book[table]["A"][1:]] == [(n, "s") for n in NAMES]
     assert [book["targets"]["B2"].value, book["sources"]["D2"].value] == [9, "inf"]

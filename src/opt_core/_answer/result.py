@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -18,9 +18,14 @@ from .._methods.job import WarmStart
 from .._model.problem import Problem, check_format
 
 if TYPE_CHECKING:
+    import os
+    from collections.abc import Mapping
+
     import scipy.sparse as sp
 
-    from ..tables import Frames
+    from .._base.labels import PointsLike
+    from ..tables import Comparison, Frames
+    from ..tables._comparison import BaselineLike
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -121,14 +126,61 @@ class Result:
         lanes = self._plan.above(self.problem._form.lanes, float(threshold))
         return sp.csr_array((lanes.values[0], lanes.columns, lanes.indptr), self.problem.shape)
 
-    def to_frames(self, *, threshold: float = 0.0) -> Frames:
+    def to_frames(self, *, threshold: float = 0.0, baseline: BaselineLike | None = None) -> Frames:
         """The flows, sources and targets as DataFrames; needs the ``tables`` extra.
 
         Only flows above ``threshold`` are listed: a regularised plan has a little on most lanes.
+        With a ``baseline``, as for `compare`, `Frames.write` adds the comparison.
         """
-        from ..tables._frames import to_frames
+        from ..tables._frames import Frames, to_frames
 
-        return to_frames(self, threshold)
+        return to_frames(Frames, self, threshold, baseline)
+
+    def compare(
+        self,
+        baseline: BaselineLike,
+        *,
+        columns: Mapping[Any, str | None] | None = None,
+        encoding: str | None = None,
+        decimal: Literal[".", ","] | None = None,
+        skip_unknown: bool = False,
+    ) -> Comparison:
+        """What this plan saves over today's flows or an earlier plan; needs the ``tables`` extra.
+
+        Parameters
+        ----------
+        baseline : path, DataFrame, Frames, result, array or sparse matrix
+            A table of ``source``, ``target`` and ``flow``; a matrix of flows, with names on its
+            edges or of the plan's shape; or an earlier plan, also as its workbook or folder.
+        columns, encoding, decimal : optional
+            As for `Problem.from_tables`.
+        skip_unknown : bool
+            Take names that the model lacks for lanes that it lacks, and not for mistakes.
+        """
+        from ..tables._comparison import compare
+
+        return compare(self, baseline, columns, encoding, decimal, skip_unknown)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        baseline: BaselineLike | None = None,
+        source_points: PointsLike | None = None,
+        target_points: PointsLike | None = None,
+        geographic: bool | None = None,
+    ) -> None:
+        """Write the plan as one HTML page that works offline.
+
+        ``baseline`` is as for `compare`, and only it needs an extra. The points are as for
+        `plot.flow_map`; without any, a flow diagram stands in for the map.
+        """
+        from .._output.report import write_report
+
+        points = {"source_points": source_points, "target_points": target_points}
+        compared = None if baseline is None else self.compare(baseline)._contrast
+        write_report(self, path, title, compared, points, geographic)
 
     def summary(self) -> str:
         """A few lines for a planner: the cost, the bounds that bind and the largest prices."""

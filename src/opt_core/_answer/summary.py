@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Hashable, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._base.bounds import binding, nearness
 from .._base.status import FINISHED
 from .._base.wording import counted, figure, name_of
-from .figures import Figures
+from .margins import Rates, margins_of
+
+if TYPE_CHECKING:
+    from .result import Result
 
 Lines: TypeAlias = list[tuple[str, str]]  # each with its label
 
@@ -31,7 +34,7 @@ def _largest(values: Any, among: Any, names: Sequence[Hashable] | None, noun: st
     return "; ".join(f"{name_of(names, noun, k)} {figure(values[k])}" for k in top.tolist())
 
 
-def described(result: Figures) -> tuple[str, Lines]:
+def described(result: Result) -> tuple[str, Lines]:
     problem, (m, n) = result.problem, result.problem.shape
     parts = {
         "transport": result.transport_cost,
@@ -69,23 +72,29 @@ def described(result: Figures) -> tuple[str, Lines]:
         total = f"{figure(result.shortage.sum())} at {counted(int(short.sum()), 'target')}"
         lines.append(("Shortage", f"{total}: {worst}"))
     if result.status in FINISHED:  # before that, prices mean little
-        lines += _prices(result, bounds)
+        lines += _prices(result)
     return ENDINGS[result.status], lines
 
 
-def _prices(result: Figures, bounds: NDArray[np.str_]) -> Lines:
-    sources, targets = result.problem.sources, result.problem.targets
-    prices, served = result.source_prices, result.problem.demand > 0
-    noise = 1e-9 * np.abs(result.target_prices[served]).max(initial=0)
-    at_max = np.isin(bounds, ["max", "fixed"]) & (prices < -noise) & (result.production > 0)
-    at_min = np.isin(bounds, ["min", "fixed"]) & (prices > noise)
-    at_min &= result.problem.production_min > 0
-    lines = [
-        ("Dearest demand", "costs", _largest(result.target_prices, served, targets, "target")),
-        ("Raise a maximum", "saves", _largest(-prices, at_max, sources, "source")),
-        ("Lower a minimum", "saves", _largest(prices, at_min, sources, "source")),
-    ]
-    return [(label, f"{verb} per unit: {text}") for label, verb, text in lines if text]
+def _prices(result: Result) -> Lines:
+    problem, margins, lines = result.problem, margins_of(result), []
+    if text := _largest(result.target_prices, problem.demand > 0, problem.targets, "target"):
+        lines.append(("Dearest demand", f"costs per unit: {text}"))
+    for label, raising in (("Raise a maximum", True), ("Lower a minimum", False)):
+        rates = margins.savings("production", raising=raising)
+        name = partial(name_of, problem.sources, "source")
+        lines += saving_line(label, rates, name, bounded=result.epsilon is None)
+    return lines
+
+
+def saving_line(
+    label: str, rates: Rates, name: Callable[[int], str], *, bounded: bool = True
+) -> Lines:
+    """The best few savings, if there are any. Regularised prices are near, but bound nothing."""
+    best = zip(rates.arcs.places[:SHOWN].tolist(), rates.rate[:SHOWN].tolist(), strict=True)
+    text = "; ".join(f"{name(place)} {figure(rate)}" for place, rate in best)
+    hedge = ", at most" * (bounded and not rates.exact[:SHOWN].all())
+    return [(label, f"saves per unit{hedge}: {text}")] * bool(text)
 
 
 def as_text(ending: str, lines: Lines) -> str:

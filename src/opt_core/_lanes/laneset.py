@@ -268,6 +268,16 @@ class LaneSet:
         places, known = self.find(rows * self.shape[1] + columns)
         return np.where(known, np.append(np.asarray(self.cost), 0)[places], math.inf)
 
+    def numbers_at(self, rows: Ints, columns: Ints) -> tuple[Floats, Floats, Floats]:
+        """The costs, the minimums and the maximums of some lanes, which must be there."""
+        listed = self.indptr is not None
+        places = self.find(rows * self.shape[1] + columns)[0]
+        cost, low, high = (
+            f[places] if listed and isinstance(f, np.ndarray) else entries(f, rows, columns)
+            for f in self.fields
+        )
+        return cost, low, high
+
     def costs_of(self, places: Ints) -> Floats:
         """The costs of some lanes, by their places among all."""
         if self.indptr is None:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import ctypes
 import json
 import math
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -13,6 +16,7 @@ from rich.console import Console
 from rich.text import Text
 
 from .._base.wording import printable
+from .._output.table import text_of
 
 STYLES = {"error": "bold red", "infeasible": "bold red", "warning": "yellow", "note": "dim"}
 
@@ -39,13 +43,45 @@ class Terminal:
         self.say("warning", message)
 
 
+@contextmanager
+def output_withheld() -> Iterator[None]:
+    """Discards what C code prints, as HiGHS sometimes does, which Python's own streams miss."""
+    _flush()
+    try:
+        kept = os.dup(1)
+    except OSError:  # it is closed
+        yield
+        return
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        _flush()
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+def _flush() -> None:
+    """C keeps a buffer of its own, which it would otherwise empty at exit."""
+    with suppress(OSError, AttributeError, ValueError):
+        sys.stdout.flush()
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)
+
+
 def print_json(fields: dict[str, Any]) -> None:
+    print_text(json.dumps(_plain(fields), indent=2, default=text_of))
+
+
+def _plain(value: Any) -> Any:
     """JSON has no infinity, so that becomes null."""
-    plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in fields.items()}
-    finite = {
-        k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in plain.items()
-    }
-    print_text(json.dumps(finite, indent=2))
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_plain, value))
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def print_text(text: str) -> None:

@@ -1,17 +1,18 @@
-"""Where a flow map puts its places and their names."""
+"""What a flow map has beside its flows: land, a legend, and the names of its places."""
 
 from __future__ import annotations
 
 import math
-from functools import partial
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import InputError, PointCost, Problem, Result
-from .._base.labels import Dimension, order_of, same_set, take, with_levels
-from .._base.points import read_points
+from .._base.arrays import Floats
+from .._base.wording import figure
+from .._output.land import CREDIT, land_around
+from ._style import INK
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,93 +20,86 @@ if TYPE_CHECKING:
 FONT_SIZE = 8
 # Where a name can stand beside its place, in order of preference.
 SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)])
+SEA, LAND, COAST, BORDER, STATE = "#E6EFF5", "#FAF9F5", "#AFC0CB", "#B5B0A6", "#DEDAD1"
 
 
-def positions(
-    result: Result, sources: Any, targets: Any, geographic: bool | None
-) -> tuple[NDArray[Any], NDArray[Any], bool, bool]:
-    """Where to draw the sources and the targets; whether on a map; whether in two rows."""
-    problem, cost = result.problem, result.problem.cost
-    if geographic is None:
-        geographic = not isinstance(cost, PointCost) or cost.metric == "haversine"
-    if isinstance(cost, PointCost):
-        sources = cost.x if sources is None else sources
-        targets = cost.y if targets is None else targets
-    if sources is None or targets is None:
-        raise InputError(
-            "the problem's cost has no coordinates, so a flow map needs both source_points and "
-            "target_points: a latitude and a longitude for each place"
-        )
-    given = {"source_points": sources, "target_points": targets}
-    read = read_points(given, geographic, [partial(_has_places, problem, k) for k in (0, 1)])
-    x, y = (
-        _points(name, _by_name(name, *read[k], problem, k), problem.shape[k], geographic)
-        for k, name in enumerate(given)
+@dataclass
+class Key:
+    """What the legend shows."""
+
+    flows: list[tuple[float, float]]  # amounts, with the widths of their lines
+    sites: list[tuple[float, float]] = field(default_factory=list)  # and of marks, their areas
+    kinds: list[Any] = field(default_factory=list)  # the marks of each kind of site
+
+
+def round_samples(top: float) -> list[float]:
+    """Two round amounts for a legend, the first near to `top`."""
+    power = 10.0 ** math.floor(math.log10(max(top, 1e-300)))
+    step = next((step for step in (5, 2) if step * power <= top), 1)
+    return [step * power, step * power / (4 if step == 2 else 5)]
+
+
+def add_legend(ax: Axes, key: Key) -> None:
+    from matplotlib.collections import PathCollection
+    from matplotlib.lines import Line2D
+
+    def title(text: str) -> Line2D:
+        return Line2D([], [], ls="", label=text)
+
+    handles, ring = list(key.kinds), {"ls": "", "marker": "o", "mec": INK, "mfc": "none"}
+    handles += [title("amount at a site")] * bool(key.sites)
+    handles += [Line2D([], [], ms=area**0.5, label=figure(k), **ring) for k, area in key.sites]  # type: ignore[arg-type]
+    handles += [title("flow")] * bool(key.flows)
+    handles += [Line2D([], [], lw=w, c=INK, alpha=0.5, label=figure(k)) for k, w in key.flows]
+    legend = ax.legend(
+        handles=handles,
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize="small",
+        labelspacing=1.3,
+        handlelength=2.8,
     )
-    if x.shape[1] != y.shape[1]:
-        raise InputError("source_points and target_points differ in their number of coordinates")
-    if x.shape[1] == 1:
-        return np.insert(x, 1, 1, axis=1), np.insert(y, 1, 0, axis=1), False, True
-    if geographic:
-        # Cut the globe at the widest stretch without a place, which need not be at 180 degrees.
-        longitudes = np.sort(np.concatenate([x[:, 1], y[:, 1]]) % 360)
-        gaps = np.diff(longitudes, prepend=longitudes[-1] - 360)
-        west = (longitudes[gaps.argmax()] + 180) % 360 - 180 - gaps.max() / 2
-        x, y = (np.column_stack([(p[:, 1] - west) % 360 + west, p[:, 0]]) for p in (x, y))
-    return x, y, geographic, False
+    for handle, text in zip(legend.legend_handles, legend.get_texts(), strict=True):
+        if isinstance(handle, PathCollection):
+            handle.set_sizes([50])
+        elif text.get_text() in ("amount at a site", "flow"):
+            text.set_fontweight("bold")
 
 
-def _has_places(problem: Problem, side: int, dimension: Dimension) -> bool:
-    """Whether a dimension lies along the sources (side 0) or the targets (side 1)."""
-    names = (problem.sources, problem.targets)[side]
-    if dimension.size != problem.shape[side]:
-        return False
-    if dimension.size > 2 or dimension.name in problem._namings[side].dimensions:
-        return True
-    return names is not None and dimension.labels is not None and same_set(dimension.labels, names)
-
-
-def _by_name(name: str, points: Any, rows: Dimension | None, problem: Problem, side: int) -> Any:
-    """The points in the order of the sources (side 0) or the targets (side 1)."""
-    names, naming = (problem.sources, problem.targets)[side], problem._namings[side]
-    if rows is None or rows.labels is None:
-        return points
-    if names is None:
-        if rows.library == "mapping":
-            raise InputError(
-                f"{name} is a mapping, but the problem does not name its "
-                f"{('sources', 'targets')[side]}. Name them, or pass an array in their order."
-            )
-        return points
-    labels = with_levels(rows.labels, naming.levels)
-    renamed = naming.aliases is not None and same_set(labels, naming.aliases)
-    wanted = naming.aliases if renamed else names
-    return take(name, points, order_of(name, labels, "the problem", wanted))
-
-
-def _points(name: str, given: Any, count: int, geographic: bool) -> NDArray[np.float64]:
-    try:
-        points = np.asarray(given, np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold numbers: {error}") from None
-    if points.shape not in ((count,), (count, 1), (count, 2)):
-        raise InputError(f"{name} has shape {points.shape}, but a flow map needs ({count}, 2)")
-    points = points.reshape(count, -1)
-    on_globe = geographic and points.shape[1] == 2
-    if (bad := ~(np.abs(points) <= ([90, 360] if on_globe else 1e300)).all(axis=1)).any():
-        k = int(bad.argmax())
-        need = "a latitude and a longitude; for x and y, set geographic=False"
-        raise InputError(
-            f"{name}[{k}] is {points[k].tolist()}, but it must be {need if on_globe else 'finite'}"
-        )
-    return points
-
-
-def as_map(ax: Axes, latitudes: NDArray[Any]) -> None:
-    middle = (latitudes.min() + latitudes.max()) / 2
-    ax.set_aspect(1 / max(0.2, math.cos(math.radians(middle))), adjustable="datalim")
+def as_map(ax: Axes, points: Floats) -> None:
+    low, high = points.min(axis=0), points.max(axis=0)
+    middle = (low + high) / 2
+    if (low == high).all():
+        ax.update_datalim([middle - 0.5, middle + 0.5])
+    ax.set_aspect(1 / max(0.2, math.cos(math.radians(middle[1]))), adjustable="datalim")
     ax.xaxis.set_major_formatter(lambda value, _: _degrees((value + 180) % 360 - 180, "EW"))
     ax.yaxis.set_major_formatter(lambda value, _: _degrees(value, "NS") if abs(value) <= 90 else "")
+    ax.tick_params(labelsize="small")
+    _draw_land(ax, points)
+
+
+def _draw_land(ax: Axes, points: Floats) -> None:
+    """Well beyond the points, as the shape of the axes decides how much is seen."""
+    from matplotlib.offsetbox import AnchoredText
+    from matplotlib.patches import PathPatch
+    from matplotlib.path import Path
+
+    if (found := land_around(points, 2.0)) is None:
+        return
+    land = found[0]
+    ax.set_facecolor(SEA)
+    layers: list[tuple[list[Floats], dict[str, Any]]] = [
+        (land.coasts, {"fc": LAND, "ec": COAST, "lw": 0.5}),
+        (land.states, {"fill": False, "ec": STATE, "lw": 0.5}),
+        (land.borders, {"fill": False, "ec": BORDER, "lw": 0.6}),
+    ]
+    for shapes, style in layers:
+        if shapes:  # as an artist and not a patch, it leaves the limits of the axes alone
+            path = Path.make_compound_path(*map(Path, shapes))
+            ax.add_artist(PathPatch(path, zorder=0.4, **style)).set_in_layout(False)
+    small = {"size": 6, "color": "#777777"}
+    ax.add_artist(AnchoredText(CREDIT, "lower right", prop=small, frameon=False, borderpad=0.1))
 
 
 def _degrees(value: float, sides: str) -> str:

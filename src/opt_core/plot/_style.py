@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-BLUE, ORANGE, GREY, INK = "#0072B2", "#D55E00", "#C8C8C8", "#333333"
+BLUE, ORANGE, GREEN, GREY, INK = "#0072B2", "#D55E00", "#009E73", "#C8C8C8", "#333333"
 MOST_NAMES = 40  # more than this cannot be read
 
 
@@ -28,8 +28,6 @@ def axes_for(ax: Axes | None, size: tuple[float, float]) -> Axes:
     return ax
 
 
-def name_ticks(
-    axis: Any, names: Sequence[Hashable] | None, noun: str, order: Sequence[int], **style: Any
-) -> None:
-    labels = [name_of(names, noun, k, 24) for k in order]
+def name_ticks(axis: Any, names: Sequence[Hashable], order: Sequence[int], **style: Any) -> None:
+    labels = [name_of(names, "", k, 24) for k in order]
     axis.set_ticks(range(len(order)), labels, parse_math=False, usetex=False, size=8, **style)

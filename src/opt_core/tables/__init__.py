@@ -1,9 +1,10 @@
-"""What stands behind `Problem.from_tables` and `Result.to_frames`. Needs the ``tables`` extra."""
+"""What stands behind `from_tables`, `to_frames` and `compare`. Needs the ``tables`` extra."""
 
 from .._base.extras import require as _require
 
 _require("tables", "Working with tables")
 
-from ._frames import Frames  # noqa: E402
+from ._comparison import Comparison  # noqa: E402
+from ._frames import Frames, NetworkFrames  # noqa: E402
 
-__all__ = ["Frames"]
+__all__ = ["Comparison", "Frames", "NetworkFrames"]

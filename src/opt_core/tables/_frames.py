@@ -1,20 +1,21 @@
-"""A result as three DataFrames."""
+"""A result as DataFrames."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-import numpy as np
 import pandas as pd
 
-from .. import Result
-from .._base.bounds import binding
-from .._base.files import write_all
-from ._write import render
+from .. import NetworkResult, Result
+from .._base.files import check_writable, write_all
+from .._output import ledger_of
+from .._output.review import Review
+from ._comparison import BaselineLike
+from ._write import as_frame, render
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,9 @@ class Frames:
         ``name``, ``demand``, ``delivered``, ``shortage`` and ``price``.
     """
 
+    # Beside the tables, which alone are in `vars`: the plan that they are of, and any comparison.
+    __slots__ = ("__dict__", "__weakref__", "_about")
+
     flows: pd.DataFrame
     sources: pd.DataFrame
     targets: pd.DataFrame
@@ -54,54 +58,57 @@ class Frames:
         return tuple(vars(self))
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Write a workbook if `path` ends in ``.xlsx``, or else three CSV files in that folder.
+        """Write a workbook if `path` ends in ``.xlsx``, or else a CSV file for each table in that
+        folder.
 
-        Earlier files are replaced, all or none. No name becomes a spreadsheet formula.
+        The workbook of tables that come straight from ``to_frames`` opens on a summary, and has
+        further sheets on the limits and the lanes. Earlier files are replaced, all or none, but
+        never the baseline. No name becomes a spreadsheet formula.
         """
-        write_all(render(dict(self), Path(os.path.expanduser(path))))
+        ledger, contrast = getattr(self, "_about", (None, None))
+        review = None if ledger is None else Review(ledger, contrast)
+        files = render(dict(self), Path(os.path.expanduser(path)), review)
+        check_writable(files, () if contrast is None else contrast.paths)
+        write_all(files)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return dict(vars(self))
 
 
-Frames.__module__ = "opt_core.tables"
+@dataclass(frozen=True, eq=False)
+class NetworkFrames(Frames):
+    """The tables of a network's plan. Like `Frames`, it unpacks as flows, sources and targets.
+
+    A table has these further columns if the network needs them: ``period``; ``mode`` and
+    ``arrives`` (the period of arrival) for flows; ``tier`` for sources; and ``open``. A closed
+    source has the ``binding`` ``"closed"``.
+
+    Attributes
+    ----------
+    depots : DataFrame
+        ``name``, ``arrivals``, ``departures``, ``throughput_max`` and its ``price``.
+    stock : DataFrame
+        For each site that can store: ``name``, ``stock`` (at the end of the period),
+        ``storage_max`` and its ``price``.
+    """
+
+    depots: pd.DataFrame
+    stock: pd.DataFrame
 
 
-def to_frames(result: Result, threshold: float) -> Frames:
-    problem, plan = result.problem, result.sparse_plan(threshold).tocoo()
-    sources, targets = map(_names, (problem.sources, problem.targets), problem.shape)
-    i, j = plan.row, plan.col
-    cost = problem.cost_at(i, j)
-    margin = problem.production_cost - result.source_prices
-    flows = {
-        "source": sources[i],
-        "target": targets[j],
-        "flow": plan.data,
-        "cost": cost,
-        "total_cost": cost * plan.data,
-        "reduced_cost": cost + margin[i] - result.target_prices[j],
-    }
-    supply = {
-        "name": sources,
-        "production": result.production,
-        "production_min": problem.production_min,
-        "production_max": problem.production_max,
-        "binding": binding(
-            result.production, problem.production_min, problem.production_max, result.epsilon
-        ),
-        "price": result.source_prices,
-    }
-    demand = {
-        "name": targets,
-        "demand": problem.demand,
-        "delivered": result.delivered,
-        "shortage": result.shortage,
-        "price": result.target_prices,
-    }
-    return Frames(pd.DataFrame(flows), pd.DataFrame(supply), pd.DataFrame(demand))
+Frames.__module__ = NetworkFrames.__module__ = "opt_core.tables"
+AnyFrames = TypeVar("AnyFrames", bound=Frames)
 
 
-def _names(names: tuple[Hashable, ...] | None, count: int) -> Any:
-    if names is None:
-        return pd.Index(np.arange(count))
-    try:
-        return pd.Index(list(names), tupleize_cols=False)
-    except UnicodeEncodeError:  # pandas keeps text in Arrow, which refuses a lone surrogate
-        return pd.Index(list(names), dtype=object, tupleize_cols=False)
+def to_frames(
+    kind: type[AnyFrames],
+    result: Result | NetworkResult,
+    threshold: float,
+    baseline: BaselineLike | None,
+) -> AnyFrames:
+    ledger = ledger_of(result)
+    tables = ledger.tables(ledger.listed(threshold))
+    frames = kind(**{name: as_frame(table) for name, table in tables.items()})
+    contrast = None if baseline is None else result.compare(baseline)._contrast
+    object.__setattr__(frames, "_about", (ledger, contrast))
+    return frames

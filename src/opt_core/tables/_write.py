@@ -1,27 +1,48 @@
-"""Writes tables so that names stay text, and files so that all are written or none."""
+"""Turns tables into a workbook or a folder of CSV files, in which names stay text."""
 
 from __future__ import annotations
 
-import io
-import math
 import numbers
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import openpyxl
+import numpy as np
 import pandas as pd
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.utils import get_column_letter
 
 from .. import InputError
+from .._output.review import Review
+from .._output.table import Coded, Table
+from ._book import Book, check_fits, texts_of
+from ._book_of_plan import add_plan
 
-MOST_ROWS, CELL_LENGTH = 2**20, 32_767  # Excel's limits
-NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\x7f\ufffe\uffff]")
 SURROGATE = re.compile("[\ud800-\udfff]")
 FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def as_frame(table: Table) -> pd.DataFrame:
+    return pd.DataFrame({header: _as_column(column) for header, column in table.items()})
+
+
+def _as_column(column: Any) -> Any:
+    if not isinstance(column, Coded):
+        return column
+    if column.codes.min(initial=0) >= 0:
+        return _index(column.labels)[column.codes]
+    if all(isinstance(label, str) for label in column.labels):
+        return _index([*column.labels, None])[column.codes]
+    return pd.Index([*column.labels, None], dtype=object, tupleize_cols=False)[column.codes]
+
+
+def _index(names: Sequence[Hashable]) -> Any:
+    if isinstance(names, range):
+        return pd.Index(np.array(names, np.int64))
+    try:
+        return pd.Index(list(names), tupleize_cols=False)
+    except UnicodeEncodeError:  # pandas keeps text in Arrow, which refuses a lone surrogate
+        return pd.Index(list(names), dtype=object, tupleize_cols=False)
 
 
 def paths_for(names: Iterable[str], path: Path) -> list[Path]:
@@ -33,24 +54,35 @@ def paths_for(names: Iterable[str], path: Path) -> list[Path]:
     return [path / f"{name}.csv" for name in names]
 
 
-def render(tables: Mapping[str, pd.DataFrame], path: Path) -> dict[Path, bytes]:
-    """The contents of each file."""
-    paths = paths_for(tables, path)
+def render(
+    tables: Mapping[str, pd.DataFrame], path: Path, review: Review | None = None
+) -> dict[Path, bytes]:
+    """The contents of each file. With the `review` of a plan, a workbook has all that it says,
+    and a folder has any comparison."""
+    if paths_for(tables, path) == [path]:
+        _check_names(tables)
+        for title, frame in tables.items():
+            check_fits(title, frame)
+        book = Book()
+        if review is None:
+            for title, frame in tables.items():
+                book.add_table(title, frame)
+        else:
+            add_plan(book, tables, review)
+        return {path: book.saved()}
+    if review is not None and review.contrast is not None:
+        tables = {**tables, **{k: as_frame(own) for k, own in review.contrast.tables().items()}}
+    _check_names(tables)
+    return dict(zip(paths_for(tables, path), map(_csv, tables.values()), strict=True))
+
+
+def _check_names(tables: Mapping[str, pd.DataFrame]) -> None:
     for frame in tables.values():
-        for text in filter(SURROGATE.search, _texts(frame)):
+        for text in filter(SURROGATE.search, texts_of(frame)):
             raise InputError(
                 f"no file can hold the name {text[:60]!r}: it has half of a character (a lone "
                 "surrogate)"
             )
-    if paths == [path]:
-        return {path: _workbook(tables)}
-    return dict(zip(paths, map(_csv, tables.values()), strict=True))
-
-
-def _texts(frame: pd.DataFrame) -> Iterator[str]:
-    for name in frame:
-        if not pd.api.types.is_numeric_dtype(frame[name]):
-            yield from set(map(str, frame[name]))
 
 
 def _csv(frame: pd.DataFrame) -> bytes:
@@ -65,48 +97,3 @@ def _guard(cell: object) -> object:
     if isinstance(cell, numbers.Real) or not str(cell).lstrip().startswith(FORMULA_STARTS):
         return cell
     return f"'{cell}"
-
-
-def _workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
-    for title, frame in tables.items():
-        _check_fits(title, frame)
-    book = openpyxl.Workbook(write_only=True)
-    for title, frame in tables.items():
-        sheet = book.create_sheet(title)
-        sheet.freeze_panes = "A2"
-        for j in range(frame.shape[1]):
-            sheet.column_dimensions[get_column_letter(j + 1)].width = 18
-        sheet.append([_cell(sheet, header) for header in frame.columns])
-        for row in frame.itertuples(index=False, name=None):
-            sheet.append([_cell(sheet, value) for value in row])
-    buffer = io.BytesIO()
-    book.save(buffer)
-    return buffer.getvalue()
-
-
-def _check_fits(title: str, frame: pd.DataFrame) -> None:
-    if len(frame) >= MOST_ROWS:
-        raise InputError(
-            f"{title} has {len(frame):,} rows, more than a sheet holds; write to a folder instead"
-        )
-    for text in _texts(frame):
-        if len(_escape(text)) > CELL_LENGTH or NOT_XML.search(text):
-            raise InputError(
-                f"a workbook cannot hold the name {text[:60]!r}; write to a folder instead"
-            )
-
-
-def _cell(sheet: Any, value: object) -> Any:
-    if isinstance(value, float) and not math.isinf(value):
-        return None if math.isnan(value) else value
-    if isinstance(value, numbers.Integral) and abs(int(value)) < 10**15:  # Excel keeps 15 digits
-        return value
-    cell = WriteOnlyCell(sheet, _escape(str(value)))
-    cell.data_type = "s"  # openpyxl takes "=A1" for a formula, and "#N/A" for an error
-    cell.number_format = "@"  # and Excel would, once the cell is edited
-    return cell
-
-
-def _escape(text: str) -> str:
-    """Protects what looks like an escape, and the carriage return, which XML would drop."""
-    return re.sub("_(?=x[0-9A-Fa-f]{4}[_\r])", "_x005F_", text).replace("\r", "_x000D_")

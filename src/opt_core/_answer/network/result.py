@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -16,7 +16,12 @@ from ..._model.problem import check_format
 from .audit import Audit, Schedule
 
 if TYPE_CHECKING:
-    from ...tables import NetworkFrames
+    import os
+    from collections.abc import Mapping
+
+    from ..._base.labels import PointsLike
+    from ...tables import Comparison, NetworkFrames
+    from ...tables._comparison import BaselineLike
 
 FIGURES = ("lower_bound", "gap", "iterations")
 
@@ -138,14 +143,50 @@ class NetworkResult:
             _tier_prices=tier_prices,
         )
 
-    def to_frames(self, *, threshold: float = 0.0) -> NetworkFrames:
+    def to_frames(
+        self, *, threshold: float = 0.0, baseline: BaselineLike | None = None
+    ) -> NetworkFrames:
         """The flows, sources, targets, depots and stock as DataFrames; needs the ``tables`` extra.
 
-        Only flows above ``threshold`` are listed.
+        Only flows above ``threshold`` are listed. With a ``baseline``, as for `compare`,
+        `NetworkFrames.write` adds the comparison.
         """
-        from ...tables._network_frames import to_frames
+        from ...tables._frames import NetworkFrames, to_frames
 
-        return to_frames(self, threshold)
+        return to_frames(NetworkFrames, self, threshold, baseline)
+
+    def compare(
+        self,
+        baseline: BaselineLike,
+        *,
+        columns: Mapping[Any, str | None] | None = None,
+        encoding: str | None = None,
+        decimal: Literal[".", ","] | None = None,
+        skip_unknown: bool = False,
+    ) -> Comparison:
+        """What this plan saves over today's flows or an earlier plan; see `Result.compare`.
+
+        A table may also have ``mode`` and ``period``, and an array has the shape of ``flow``.
+        Each site is taken to produce and store in the cheapest way that fits those flows.
+        """
+        from ...tables._comparison import compare
+
+        return compare(self, baseline, columns, encoding, decimal, skip_unknown)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        baseline: BaselineLike | None = None,
+        site_points: PointsLike | None = None,
+        geographic: bool | None = None,
+    ) -> None:
+        """Write the plan as one HTML page that works offline; see `Result.report`."""
+        from ..._output.report import write_report
+
+        compared = None if baseline is None else self.compare(baseline)._contrast
+        write_report(self, path, title, compared, {"site_points": site_points}, geographic)
 
     def summary(self) -> str:
         """A few lines for a planner: the cost, what is open, and the limits worth raising."""

@@ -2,28 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._base.wording import counted, figure
-from ..summary import ENDINGS, SHOWN, Lines
+from ..._base.wording import counted, figure, name_of
+from ..summary import ENDINGS, SHOWN, Lines, saving_line
+from .margins import margins_of
 
 if TYPE_CHECKING:
     from .result import NetworkResult
 
 PARTS = ("transport", "production", "handling", "holding", "shortage", "fixed")
+FEASIBLE = 1e-6  # residual
 
 
 def described(result: NetworkResult) -> tuple[str, Lines]:
     data, plan = result.network._data, result._schedule
 
-    def largest(values: Any, among: Any, name: Callable[[int], str] = data.site) -> str:
+    def largest(values: Any, among: Any) -> str:
         values, places = np.atleast_2d(values), np.flatnonzero(among)
         top = places[np.argsort(-values.ravel()[places], kind="stable")[:SHOWN]]
         pairs = (divmod(k, values.shape[1]) for k in top.tolist())
-        return "; ".join(f"{name(k)}{data.when(t)} {figure(values[t, k])}" for t, k in pairs)
+        return "; ".join(f"{data.site(k)}{data.when(t)} {figure(values[t, k])}" for t, k in pairs)
 
     def sites(among: Any) -> str:
         return counted(int(np.atleast_2d(among).any(axis=0).sum()), "site")
@@ -54,26 +55,45 @@ def described(result: NetworkResult) -> tuple[str, Lines]:
     if (short := plan.shortage > 1e-9 * data.demand).any():
         worst = largest(plan.shortage, short)
         lines.append(("Shortage", f"{figure(plan.shortage.sum())} at {sites(short)}: {worst}"))
-    feasible = result.residual <= 1e-6
-    if result.status == "optimal" or (feasible and data.closable.any()):
-        noise = 1e-9 * np.abs(np.atleast_2d(result.prices)[needy]).max(initial=0)
-        lines += [("Dearest demand", f"costs per unit: {largest(result.prices, needy)}")] * bool(
-            needy.any()
-        )
-        made, forced = result.production_prices, data.production_min.any(axis=0)
-        for label, saving, limited, name in [
-            ("More production", -made, True, data.site),
-            ("Lower a minimum", made, forced, data.site),
-            ("More throughput", -result.throughput_prices, data.throughput_max > 0, data.site),
-            ("More storage", -result.storage_prices, data.storage_max > 0, data.site),
-            ("Wider lanes", -result.lane_prices, data.lane_max > 0, data.lane),
-        ]:
-            if text := largest(saving, (saving > noise) & limited, name):
-                lines.append((label, f"saves per unit: {text}"))
+    if has_prices(result):
+        if needy.any():
+            lines.append(("Dearest demand", f"costs per unit: {largest(result.prices, needy)}"))
+        lines += _savings(result)
+    return ending_of(result), lines
+
+
+def ending_of(result: NetworkResult) -> str:
     ending = ENDINGS[result.status]
-    if result.status != "optimal" and feasible:
-        ending = ending.replace("may break constraints", "is feasible, but not proved best")
-    return ending, lines
+    if result.residual <= FEASIBLE:
+        return ending.replace("may break constraints", "is feasible, but not proved best")
+    return ending
+
+
+def has_prices(result: NetworkResult) -> bool:
+    """A stopped search for sites still has the best plan for those that it chose."""
+    choosing = bool(result.network._data.closable.any())
+    return result.status == "optimal" or (choosing and result.residual <= FEASIBLE)
+
+
+def _savings(result: NetworkResult) -> Lines:
+    data = result.network._data
+    margins, (count, n, k) = margins_of(data, result._schedule), result.network.shape
+
+    def site(place: int) -> str:
+        tier, t = divmod(place // n, count)
+        named = f" ({name_of(data.tiers, 'tier', tier - 1)})" if tier else ""
+        return data.site(place % n) + named + data.when(t)
+
+    def lane(place: int) -> str:
+        return data.lane(place % k) + data.when(place // k)
+
+    return [
+        *saving_line("More production", margins.savings("production"), site),
+        *saving_line("Lower a minimum", margins.savings("production", raising=False), site),
+        *saving_line("More throughput", margins.savings("arrivals"), site),
+        *saving_line("More storage", margins.savings("stock"), site),
+        *saving_line("Wider lanes", margins.savings("flow"), lane),
+    ]
 
 
 def _open(result: NetworkResult) -> str:
