@@ -20,7 +20,7 @@ from ._terminal import Terminal, print_text
 SOURCES = """\
 name,tier,production_min,production_max,production_cost,fixed_cost,storage_max,holding_cost
 Lyon,regular,40,100,10,,40,0.5
-Lyon,overtime,,25,16,,,
+Lyon,overtime,,25,12.75,,,
 Lille,regular,30,80,12,250,,
 """
 DEPOTS = """\
