@@ -16,7 +16,7 @@ from .._base.dust import ROUNDING, tidy
 from .._base.wording import counted, figure, name_of
 from .ledger import Flows, Ledger, Operation, largest
 from .naming import ANY_MODE
-from .table import Coded, Table, length, picked, stacked, text_of, without_blanks
+from .table import Coded, Table, length, period_text, picked, stacked, text_of, without_blanks
 
 TOLERANCE = 1e-6  # of an amount: a limit is broken by more than this
 MOST_NEW = 500_000  # lanes that only the plan uses, in the table of changes
@@ -109,10 +109,10 @@ class Contrast:
             )
         )
         for label, table, wording in [
-            ("Largest", self.changes, "{place} from {baseline} to {plan}"),
-            ("Production", self.production, "{place} from {baseline} to {plan}"),
-            ("Broken limits", self.broken_limits, "{place} {baseline}, but {limit} is {value}"),
-            ("Missing lanes", self.missing_lanes, "{place} {flow}"),
+            ("Largest", self.changes, "{place}: {sign}{change}"),
+            ("Production", self.production, "{place}: {sign}{change}"),
+            ("Broken limits", self.broken_limits, "{place}: {baseline}, but {limit} is {value}"),
+            ("Missing lanes", self.missing_lanes, "{place}: {flow}"),
         ]:
             rows = [wording.format(**row) for row in _worded(table)]
             rows += [f"and {length(table) - SHOWN:,} more"] * (length(table) > SHOWN)
@@ -134,6 +134,10 @@ def _worded(table: Table) -> Iterator[dict[str, str]]:
             else name_of([text_of(value)], "", 0)
             for header, value in zip(table, values, strict=True)
         }
+        row["period"] = period_text(row.get("period"))
+        if row.get("limit") == "balance":
+            row |= {"baseline": f"{row['baseline']} leave", "limit": "what it has to send"}
+        row["sign"] = "" if row.get("change", "").startswith("-") else "+"
         yield row | {"place": "".join(joints[k].format(row[k]) for k in joints if row.get(k))}
 
 

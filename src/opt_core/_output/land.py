@@ -17,7 +17,7 @@ from .._base.arrays import Floats
 
 CREDIT = "Coasts and borders: GSHHG (Wessel and Smith), LGPL"
 # For a map of more than so many degrees: crude (25 km), low (5 km) and intermediate (1 km).
-RESOLUTIONS = ((130, "c"), (12, "l"), (0, "i"))
+RESOLUTIONS = ((200, "c"), (12, "l"), (0, "i"))
 LAKE = 2  # the level of a shape; 1 is land, 3 an island in a lake and 5 Antarctica
 
 

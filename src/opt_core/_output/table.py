@@ -69,6 +69,12 @@ def text_of(label: object) -> str:
     return "" if label is None else str(label)
 
 
+def period_text(label: object) -> str:
+    """For example "March", or "period 3"."""
+    text = text_of(label)
+    return f"period {text}" if text.isdecimal() and len(text) < 4 else text
+
+
 def decimals_for(values: Any) -> int | None:
     """How many decimals show a column of numbers well; None if they need an exponent."""
     sizes = np.abs(np.asarray(values, np.float64))

@@ -10,7 +10,7 @@ from .. import InputError
 from .._base.labels import keys_of
 from .._base.wording import name_of
 from .._output.ledger import Flows, Ledger
-from .._output.table import text_of
+from .._output.table import period_text, text_of
 
 
 def rows_of(ledger: Ledger, period: Hashable | None) -> slice:
@@ -35,8 +35,7 @@ def caption(ledger: Ledger, rows: slice) -> str:
         return ""
     if rows.stop - rows.start > 1:
         return f"all {len(ledger.naming.periods):,} periods"
-    name = name_of([text_of(ledger.naming.periods[rows.start])], "", 0)
-    return f"period {name}" if name.isdecimal() and len(name) < 4 else name
+    return name_of([period_text(ledger.naming.periods[rows.start])], "", 0)
 
 
 def between_sites(ledger: Ledger, rows: slice) -> Iterator[Flows]:

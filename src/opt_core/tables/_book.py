@@ -1,16 +1,21 @@
-"""Writes a workbook that is easy to read, in which names stay text."""
+"""Writes a workbook that is easy to read, in which names stay text.
+
+openpyxl keeps the styles and the settings of the sheets, but their rows are put in here. It would
+round numbers to 16 digits, take "=A1" for a formula, and need ten times as long.
+"""
 
 from __future__ import annotations
 
 import datetime
+import html
 import io
 import math
-import numbers
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 import openpyxl
@@ -25,13 +30,13 @@ from .._output.table import NAMING, Table, decimals_for, text_of
 
 MOST_ROWS, CELL_LENGTH = 2**20, 32_767  # Excel's limits
 NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
+DAY_ZERO = datetime.date(1899, 12, 30)
 WIDEST = 48  # letters
 NAVY, PALE, GREY = "1F3A56", "BBD9EE", "666666"
 PERCENT = "0.0%"
 
 
-@dataclass(frozen=True)
-class Style:
+class Style(NamedTuple):
     number: str = "General"
     bold: bool = False
     size: int = 11
@@ -82,96 +87,116 @@ class Column:
 
 
 class Sheet:
-    """Takes its rows in order, and holds none."""
+    """Takes its rows in order. `settings` is openpyxl's sheet, which gets no cells."""
 
-    def __init__(self, book: Any, title: str, widths: Sequence[float]) -> None:
-        self.sheet, self.rows = book.create_sheet(title), 0
-        self.templates: dict[tuple[int, int, str], tuple[Style, Any]] = {}
-        for j, width in enumerate(widths, 1):
-            self.sheet.column_dimensions[get_column_letter(j)].width = width
-        self.sheet.sheet_properties.pageSetUpPr.fitToPage = True
-        self.sheet.page_setup.fitToHeight = 0
-        self.sheet.page_setup.orientation = "landscape" if sum(widths) > 110 else "portrait"
-        self.sheet.oddFooter.center.text = "&A, page &P of &N"
-
-    def append(self, values: Iterable[object] = (), styles: Iterable[Style] = ()) -> None:
-        self.rows += 1
-        pairs = enumerate(zip(values, styles, strict=False))
-        self.sheet.append([self._cell(j, value, style) for j, (value, style) in pairs])
-
-    def _cell(self, j: int, value: Any, style: Style) -> Any:
-        if value is None or value is pd.NA or value is pd.NaT or value != value:
-            return self._template(j, style, style.number) if style.fill or style.ruled else None
-        if isinstance(value, bool | np.bool_):
-            value, form = bool(value), "General"
-        elif (isinstance(value, float) and not math.isinf(value)) or (
-            isinstance(value, numbers.Integral) and abs(int(value)) < 10**15  # Excel's 15 digits
-        ):
-            form = style.number
-        elif _is_day(value):
-            form = "yyyy-mm-dd"
-        else:
-            # Excel would take "=A1" for a formula once the cell is edited, and openpyxl at once.
-            # As text, Excel shows only hashes for some long ones.
-            text = _escape(NOT_XML.sub(lambda found: ascii(found[0])[1:-1], str(value)))
-            cell = self._template(j, style, "@" if len(text) < 256 else "General")
-            cell.value, cell.data_type = text, "s"
-            return cell
-        cell = self._template(j, style, form)
-        cell.value = value
-        return cell
-
-    def _template(self, j: int, style: Style, form: str) -> Any:
-        """One cell serves a whole column, as to style a cell takes longer than to write it."""
-        if (found := self.templates.get(key := (j, id(style), form))) is not None:
-            found[1].value = None
-            return found[1]
-        cell = WriteOnlyCell(self.sheet)
-        cell.number_format = form
-        cell.font = Font(name="Calibri", size=style.size, bold=style.bold, color=style.colour)
-        cell.alignment = Alignment(
-            style.align, "top" if style.wrap else None, wrap_text=style.wrap, indent=style.indent
+    def __init__(self, settings: Any, widths: Sequence[float]) -> None:
+        self.settings, self.letters = (
+            settings,
+            [get_column_letter(j + 1) for j in range(len(widths))],
         )
+        self.rows: list[str] = []
+        self.style_id = cache(self._register)
+        for letter, width in zip(self.letters, widths, strict=True):
+            settings.column_dimensions[letter].width = width
+        settings.sheet_properties.pageSetUpPr.fitToPage = True
+        settings.page_setup.fitToHeight = 0
+        settings.page_setup.orientation = "landscape" if sum(widths) > 110 else "portrait"
+        settings.oddFooter.center.text = "&A, page &P of &N"
+
+    def append(
+        self, values: Iterable[object] = (), styles: Iterable[Style] = (), height: float = 0
+    ) -> None:
+        row = len(self.rows) + 1
+        cells = [
+            f'<c r="{letter}{row}" s="{self.style_id(style, form)}"{content}</c>'
+            for letter, (form, content), style in zip(
+                self.letters, map(_content, values), styles, strict=False
+            )
+        ]
+        tall = f' ht="{height}" customHeight="1"' if height else ""
+        self.rows.append(f'<row r="{row}"{tall}>{"".join(cells)}</row>')
+
+    def _register(self, style: Style, form: str | None) -> int:
+        cell = WriteOnlyCell(self.settings)
+        cell.number_format = form or style.number
+        cell.font = Font(name="Calibri", size=style.size, bold=style.bold, color=style.colour)
+        place = style.align, "top" if style.wrap else None
+        cell.alignment = Alignment(*place, wrap_text=style.wrap, indent=style.indent)
         if style.fill:
             cell.fill = PatternFill("solid", fgColor=style.fill)
         if style.ruled:
             cell.border = Border(top=Side("thin", color=GREY))
-        self.templates[key] = style, cell  # which keeps the style's id its own
-        return cell
+        return int(cell.style_id)
+
+    def filled(self, empty: bytes) -> bytes:
+        """The sheet's XML, from that which openpyxl wrote."""
+        before, after = re.split(rb"<sheetData ?/>|<sheetData></sheetData>", empty)
+        corner = f"{self.letters[-1]}{len(self.rows)}" if self.letters else "A1"
+        before = re.sub(rb'(?<=<dimension ref=")[^"]*', f"A1:{corner}".encode(), before)
+        return before + f"<sheetData>{''.join(self.rows)}</sheetData>".encode() + after
+
+
+def _content(value: Any) -> tuple[str | None, str]:
+    """The number format, if it is not the style's, and a cell's XML from its type onwards."""
+    if isinstance(value, float) and math.isfinite(value):
+        return None, f"><v>{repr(float(value)).removesuffix('.0')}</v>"
+    if value is None or value is pd.NA or value != value:
+        return None, ">"
+    if isinstance(value, bool | np.bool_):
+        return "General", f' t="b"><v>{int(value)}</v>'
+    if isinstance(value, int | np.integer) and abs(int(value)) < 10**15:  # Excel keeps 15 digits
+        return None, f"><v>{int(value)}</v>"
+    if isinstance(value, datetime.date) and len(text_of(value)) == 10 and value.year > 1900:
+        return "yyyy-mm-dd", f"><v>{value.toordinal() - DAY_ZERO.toordinal()}</v>"
+    text = _escape(NOT_XML.sub(lambda found: ascii(found[0])[1:-1], str(value)))[:CELL_LENGTH]
+    # The format keeps a name text once it is edited, but Excel shows some long ones as hashes.
+    marked = f' t="inlineStr"><is><t xml:space="preserve">{html.escape(text, False)}</t></is>'
+    return "@" if len(text) < 256 else "General", marked
 
 
 class Book:
     def __init__(self) -> None:
-        self.book = openpyxl.Workbook(write_only=True)
+        self.book = openpyxl.Workbook()
+        self.book.remove(self.book.active)
+        self.sheets: list[Sheet] = []
 
     def add_sheet(self, title: str, widths: Sequence[float]) -> Sheet:
-        return Sheet(self.book, title, widths)
+        self.sheets.append(Sheet(self.book.create_sheet(title), widths))
+        return self.sheets[-1]
 
     def add_table(self, title: str, table: pd.DataFrame | Table) -> None:
         columns = [Column(header, values) for header, values in table.items()]
         sheet = self.add_sheet(title, [column.width for column in columns])
         if not columns:
             return
-        last = len(columns[0].cells) + 1
-        sheet.sheet.freeze_panes, sheet.sheet.print_title_rows = "A2", "1:1"
-        sheet.sheet.auto_filter.ref = f"A1:{get_column_letter(len(columns))}{last}"
-        for j, column in enumerate(columns, 1):
+        settings, last = sheet.settings, len(columns[0].cells) + 1
+        settings.freeze_panes, settings.print_title_rows = "A2", "1:1"
+        settings.auto_filter.ref = f"A1:{sheet.letters[-1]}{last}"
+        for letter, column in zip(sheet.letters, columns, strict=True):
             if column.style.number == PERCENT and last > 1:
-                letter, bar = get_column_letter(j), DataBarRule("num", 0, "num", 1, PALE)
-                sheet.sheet.conditional_formatting.add(f"{letter}2:{letter}{last}", bar)
-        styles = [column.style for column in columns]
-        sheet.append((column.header for column in columns), map(heading, styles))
-        for row in zip(*(column.cells for column in columns), strict=True):
-            sheet.append(row, styles)
+                bar = DataBarRule("num", 0, "num", 1, PALE)
+                settings.conditional_formatting.add(f"{letter}2:{letter}{last}", bar)
+        append_columns(sheet, columns)
 
     def saved(self) -> bytes:
-        buffer = io.BytesIO()
-        self.book.save(buffer)
-        return buffer.getvalue()
+        empty, full = io.BytesIO(), io.BytesIO()
+        self.book.save(empty)
+        sheets = {sheet.settings.path.lstrip("/"): sheet for sheet in self.sheets}
+        with ZipFile(empty) as parts, ZipFile(full, "w", ZIP_DEFLATED, compresslevel=3) as archive:
+            for name in parts.namelist():
+                part = parts.read(name)
+                archive.writestr(name, sheets[name].filled(part) if name in sheets else part)
+        return full.getvalue()
+
+
+def append_columns(sheet: Sheet, columns: Sequence[Column]) -> None:
+    styles = [column.style for column in columns]
+    sheet.append((column.header for column in columns), map(heading, styles))
+    for row in zip(*(column.cells for column in columns), strict=True):
+        sheet.append(row, styles)
 
 
 def check_fits(title: str, frame: pd.DataFrame) -> None:
-    """Call this before the first sheet is begun: a book that is left unfinished leaks its files."""
     if len(frame) >= MOST_ROWS:
         raise InputError(
             f"{title} has {len(frame):,} rows, more than a sheet holds; write to a folder instead"
@@ -181,11 +206,6 @@ def check_fits(title: str, frame: pd.DataFrame) -> None:
             raise InputError(
                 f"a workbook cannot hold the name {text[:60]!r}; write to a folder instead"
             )
-
-
-def _is_day(value: object) -> bool:
-    """Whether it is a whole day that Excel's calendar has right."""
-    return isinstance(value, datetime.date) and len(text_of(value)) == 10 and value.year > 1900
 
 
 def _escape(text: str) -> str:

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from openpyxl.utils import get_column_letter
 
 from .._base.arrays import Floats
 from .._base.dust import tidy
@@ -24,6 +22,7 @@ from ._book import (
     Column,
     Sheet,
     Style,
+    append_columns,
     heading,
     number_format,
     width_of,
@@ -64,7 +63,7 @@ class _Summary:
         for j, column in enumerate(self.binding):
             self.widths[j] = max(self.widths[j], column.width)
         self.sheet: Sheet = book.add_sheet("summary", self.widths)
-        self.sheet.sheet.sheet_view.showGridLines = False
+        self.sheet.settings.sheet_view.showGridLines = False
 
     def write(self) -> None:
         review, sheet, result = self.review, self.sheet, self.review.result
@@ -106,11 +105,10 @@ class _Summary:
 
     def _paragraph(self, text: str, style: Style) -> None:
         """Across all columns. No spreadsheet finds the height of merged cells by itself."""
-        row, sheet = self.sheet.rows + 1, self.sheet.sheet
+        row, last = len(self.sheet.rows) + 1, self.sheet.letters[-1]
         lines = sum(math.ceil(len(line) / sum(self.widths)) for line in text.split("\n"))
-        sheet.row_dimensions[row].height = min(15 * max(lines, 1) + 2, 400)
-        sheet.merged_cells.add(f"A{row}:{get_column_letter(len(self.widths))}{row}")
-        self.sheet.append([text], [style])
+        self.sheet.settings.merged_cells.add(f"A{row}:{last}{row}")
+        self.sheet.append([text], [style], min(15 * max(lines, 1) + 2, 400))
 
     def _costs(self) -> None:
         self._section("Cost")
@@ -122,7 +120,7 @@ class _Summary:
             table["share of plan"] = tidy(plan / plan[-1], 0)
             styles.append(Style(PERCENT, align="right"))
         self.sheet.append(["part", *table], map(heading, styles))
-        total = [replace(style, bold=True, ruled=True) for style in styles]
+        total = [style._replace(bold=True, ruled=True) for style in styles]
         for part, *row in zip(
             parts.tolist(), *(own.tolist() for own in table.values()), strict=True
         ):
@@ -134,10 +132,8 @@ class _Summary:
         if self.count > MOST_BINDING:
             text += f" The sheet binding_limits has all {self.count:,}."
         self._paragraph(text, REMARK)
-        if columns := self.binding:
-            self.sheet.append((c.header for c in columns), (heading(c.style) for c in columns))
-            for row in zip(*(column.cells for column in columns), strict=True):
-                self.sheet.append(row, (column.style for column in columns))
+        if self.binding:
+            append_columns(self.sheet, self.binding)
 
 
 def _add_matrix(book: Book, sources: Coded, targets: Coded, cells: Floats) -> None:
@@ -150,11 +146,11 @@ def _add_matrix(book: Book, sources: Coded, targets: Coded, cells: Floats) -> No
     widths = [max(digits, width_of(text_of(name))) + 2 for name in across]
     first = max(width_of(text_of(name)) for name in (*down, "from \\ to")) + 2
     sheet = book.add_sheet("matrix", [min(width, WIDEST) for width in (first, *widths)])
-    sheet.sheet.freeze_panes, sheet.sheet.print_title_rows = "B2", "1:1"
+    sheet.settings.freeze_panes, sheet.settings.print_title_rows = "B2", "1:1"
     number = Style(form, align="right")
-    styles = [Style(bold=True, align="left"), *[number] * len(targets), replace(number, bold=True)]
+    styles = [Style(bold=True, align="left"), *[number] * len(targets), number._replace(bold=True)]
     sheet.append(["from \\ to", *across], map(heading, styles))
-    total = [replace(style, bold=True, ruled=True) for style in styles]
+    total = [style._replace(bold=True, ruled=True) for style in styles]
     for k, (name, row) in enumerate(zip(down, cells.tolist(), strict=True)):
         sheet.append(
             [name, *(flow or None for flow in row)], total if k == len(sources) else styles

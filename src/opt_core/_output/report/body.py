@@ -12,7 +12,7 @@ from ..._base.version import __version__
 from ..._base.wording import counted, figure, printable
 from ..land import CREDIT
 from ..review import Review
-from ..table import length, text_of
+from ..table import length, period_text, text_of
 from .data import Content
 
 MOST_BINDING = 6
@@ -149,6 +149,7 @@ def _binding(content: Content) -> str:
     table, items = content.binding, []
     for values in zip(*(column[:MOST_BINDING].tolist() for column in table.values()), strict=True):
         row = dict(zip(table, values, strict=True))
+        row["period"] = period_text(row.get("period")) or None
         place = " → ".join(_name(row[k]) for k in ("name", "to") if row.get(k) is not None)
         details = [_name(row[k]) for k in ("mode", "tier", "period") if row.get(k) is not None]
         details = [ADVICE[row["limit"]], *details, f"now {figure(row['value'])}"]

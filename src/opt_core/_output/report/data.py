@@ -34,6 +34,7 @@ REMARKS = {
     "missing_lanes": "The baseline's flows on lanes that the model lacks or closes.",
 }
 MARGIN = 1.2  # of the sites' extent: how far around them the map has land
+MOST_LIMITS = 20_000  # rows
 MOST_STORES = 6  # sites with a colour of their own in the chart of stock
 
 
@@ -79,9 +80,10 @@ class Content:
             remarks.append(self.review.on_binding(length(table)))
         if name in ("sources", "targets") and not self.ledger.has_prices:
             remarks = ["The solve stopped early, so the prices mean little."]
-        if length(table) > MOST_FLOWS:
-            remarks.append(f"Only the first {MOST_FLOWS:,} of {length(table):,} rows are here.")
-        columns = picked(table, slice(MOST_FLOWS)).items()
+        most = MOST_LIMITS if name in ("binding", "utilisation", "broken_limits") else MOST_FLOWS
+        if length(table) > most:
+            remarks.append(f"Only the first {most:,} of {length(table):,} rows are here.")
+        columns = picked(table, slice(most)).items()
         return {
             "name": name,
             "title": TITLES.get(name, name.replace("_", " ").capitalize()),
@@ -92,7 +94,8 @@ class Content:
     def _column(self, column: Any) -> dict[str, Any]:
         if not isinstance(column, Coded):
             if column.dtype.kind == "f":
-                return {"values": _numbers(column), "decimals": decimals_for(column)}
+                decimals = decimals_for(column)
+                return {"values": _numbers(column, decimals=decimals or 0), "decimals": decimals}
             words = np.where(column, "yes", "no") if column.dtype == bool else column
             labels, codes = np.unique(words, return_inverse=True)
             column = Coded(labels.tolist(), codes)
@@ -127,7 +130,7 @@ class Content:
     def _map(self) -> dict[str, Any] | None:
         if self.places is None:
             return None
-        x, y = map(_numbers, self.places.points.T)
+        x, y = (_numbers(own, 10) for own in self.places.points.T)
         data: dict[str, Any] = {"x": x, "y": y, "geographic": self.places.geographic}
         if self.land is not None:
             land, box = self.land
@@ -159,8 +162,13 @@ class Content:
         }
 
 
-def _numbers(values: Floats) -> list[Any]:
-    """Short in JSON, which has no NaN and no infinity."""
+def _numbers(values: Floats, digits: int = 6, decimals: int = 2) -> list[Any]:
+    """Short in JSON, which has no NaN and no infinity: two places beyond the `decimals` that
+    are shown, or so many `digits` if that is more."""
+    with np.errstate(all="ignore"):
+        places = np.maximum(digits - 1 - np.floor(np.log10(np.abs(values))), decimals + 2)
+        short = np.round(values * 10.0**places) / 10.0**places
+    values = np.where((places <= 22) & (np.abs(values) < 1e10), short, values)
     odd = {math.inf: "Infinity", -math.inf: "-Infinity"}
     return [
         odd.get(x) if not math.isfinite(x) else int(x) if x.is_integer() and abs(x) < 1e15 else x

@@ -63,7 +63,7 @@ class MapView {
     const left = width / 2 - across * this.x, top = height / 2 + up * this.y;
     // Twice the pixels keep it sharp on paper.
     const ratio = this.painter.links.length > 3000 ? devicePixelRatio : Math.max(2, devicePixelRatio);
-    return { width, height, up, across, left, top, ratio, zoom: this.zoom };
+    return { width, height, up, across, left, top, ratio };
   }
 
   paint() {
@@ -73,7 +73,8 @@ class MapView {
     this.canvas.height = view.height * view.ratio;
     this.canvas.style.transform = "";
     this.painter.paint(view, this.focus);
-    this.took = performance.now() - start + this.painter.lines.length / 50;
+    const { lines, shown } = this.painter; // whose pixels the browser has yet to fill
+    this.took = performance.now() - start + (lines.length + shown.length) / 50;
     this.explain();
   }
 

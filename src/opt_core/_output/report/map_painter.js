@@ -39,9 +39,6 @@ class MapPainter {
     );
     this.marks.sort((a, b) => b.amount - a.amount);
     this.topAmount = this.marks[0]?.amount ?? 0;
-    const filled = this.marks.reduce((sum, mark) => sum + mark.amount, 0) / (this.topAmount || 1);
-    this.topRadius = Math.max(5, Math.min(17, 75 / Math.sqrt(filled || 1)));
-    this.leastRadius = Math.max(0.8, Math.min(2.5, 40 / Math.sqrt(this.marks.length)));
   }
 
   width(amount) {
@@ -49,15 +46,13 @@ class MapPainter {
   }
 
   radius(amount) {
-    const radius = this.topRadius * Math.sqrt(amount / (this.topAmount || 1));
-    return Math.hypot(radius, this.leastRadius) * this.swell;
+    return Math.hypot(this.topRadius * Math.sqrt(amount / (this.topAmount || 1)), this.leastRadius);
   }
 
   // `view` takes x to left + across * x, and y to top - up * y. `focus` is a set of sites or null.
   paint(view, focus) {
     const { context } = this;
     this.view = view;
-    this.swell = Math.min(view.zoom ** 0.3, Math.max(1, 20 / this.topRadius));
     context.setTransform(view.ratio, 0, 0, view.ratio, 0, 0);
     context.globalAlpha = 1;
     context.fillStyle = this.land ? "#e4eef5" : "#fbfaf7";
@@ -114,7 +109,15 @@ class MapPainter {
     for (const mark of this.marks) {
       const x = left + across * this.x[mark.site], y = top - up * this.y[mark.site];
       if (x < -20 || x > width + 20 || y < -20 || y > height + 20) continue;
-      this.shown.push({ mark, x, y, radius: mark.closed ? 4 : this.radius(mark.amount) });
+      this.shown.push({ mark, x, y });
+    }
+    // Marks cover about the same share of the view, however many it has.
+    const room = Math.sqrt(width * height) / 650;
+    const filled = this.shown.reduce((sum, spot) => sum + spot.mark.amount, 0) / this.topAmount;
+    this.topRadius = room * Math.min(17, 85 / Math.sqrt(filled || 1));
+    this.leastRadius = Math.max(0.4, Math.min(2.5, 50 / Math.sqrt(this.shown.length)));
+    for (const spot of this.shown) {
+      spot.radius = spot.mark.closed ? 4 : this.radius(spot.mark.amount);
     }
   }
 

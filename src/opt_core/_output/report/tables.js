@@ -21,7 +21,6 @@ function cellOf(column, row) {
   } else {
     const hidden = column.decimals === null || Math.abs(value) < 10 ** -column.decimals;
     cell.append(hidden && value !== 0 ? figure(value) : fixed(value + 0, column.decimals ?? 0));
-    cell.title = value;
   }
   return cell;
 }
