@@ -1,5 +1,7 @@
 """What tables mean: columns, lanes, coordinates, DataFrames and options."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -30,8 +32,9 @@ def test_names_can_be_the_index():
 
 def test_row_numbers_left_by_a_filter_are_not_names():
     sources, targets, lanes = frames().values()
+    assert_same(read(sources.rename(columns={"name": "x"}).set_axis([4, 9, 2]), targets, lanes))
     with pytest.raises(oc.InputError, match="no column 'name'"):
-        read(sources.rename(columns={"name": "plant"}).set_axis([4, 9, 2]), targets, lanes)
+        read(sources.drop(columns="name").set_axis([4, 9, 2]), targets, lanes)
 
 
 def test_nullable_and_categorical_columns():
@@ -150,15 +153,15 @@ def test_a_long_table_in_any_order(tmp_path):
 @needs_data
 def test_us_power():
     files = DATA / "us_power/database_USA.csv", DATA / "us_power/county_centers_2010.csv"
-    columns = {}
-    for message, remedy in [
-        ("columns={'capacity_mw': 'production_max'}", {"capacity_mw": "production_max"}),
-        ("repeats row 163.*columns={'gppd_idnr': 'name'}", {"gppd_idnr": "name"}),
-        ("row 118, column 'latitude' is empty.* and 26 more", {"fips": "name"}),
+    with pytest.raises(oc.InputError) as caught:
+        read(*files)
+    for message in [
+        "repeats row 163.*columns={'gppd_idnr': 'name'}",
+        "row 118, column 'latitude' is empty.* more",
+        "county_centers_2010.csv has no column 'demand'",
     ]:
-        with pytest.raises(oc.InputError, match=message):
-            read(*files, columns=columns)
-        columns |= remedy
+        assert re.search(message, str(caught.value))
+    columns = {"gppd_idnr": "name", "fips": "name"}
     plants = (
         pd.read_csv(files[0], low_memory=False).dropna(subset="latitude").query("capacity_mw > 0")
     )
@@ -176,14 +179,12 @@ def test_madagascar():
     flood = pd.read_csv(folder / "disasters.csv").query("DisasterID == '2020-0016-MDG'")
     tables = stock, flood, folder / "distanceMatrix.csv"
     columns = {"Total": "production_max", "TotAffected": "demand"}
-    for header, column in [
-        ("gglAddress", "name"),
-        ("depotGglAddressAscii", "source"),
-        ("disasterGglAddressAscii", "target"),
-    ]:
-        with pytest.raises(oc.InputError, match=f"map it: columns={{'{header}': '{column}'}}"):
-            read(*tables, columns=columns)
-        columns[header] = column
+    with pytest.raises(oc.InputError, match=r"or columns={'gglAddress': 'targets.name'}"):
+        read(*tables, columns=columns)
+    columns["gglAddress"] = "targets.name"
+    with pytest.raises(oc.InputError, match=r"round.*columns={'depotGglAddressAscii': 'source'}"):
+        read(*tables, columns=columns)
+    columns["depotGglAddressAscii"] = "source"
     problem = read(*tables, columns=columns, skip_unknown=True, shortage_cost=1e4)
     roads = pd.read_csv(tables[2], index_col=[3, 9])["distance_km"]
     assert_array_equal(

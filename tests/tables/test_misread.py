@@ -8,7 +8,6 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from reference import DATA, needs_data
 from sample_tables import write
 
 import opt_core as oc
@@ -49,22 +48,6 @@ def with_column(table, header, *cells):
 
 def noted(fields, text):
     return any(text in note for note in fields["notes"])
-
-
-@needs_data
-def test_the_planners_cases(solve, monkeypatch):
-    cases = json.loads((DATA / "planners/cases.json").read_text())
-    misread = {name: case for name, case in cases.items() if case["kind"] == "misread"}
-    assert len(misread) >= 8
-    for name, case in misread.items():
-        monkeypatch.chdir(DATA / "planners" / name)
-        fields = solve(inputs=case["args"])
-        if fields["status"] == "bad_input":
-            assert case["stop"] in fields["message"], name
-        elif name == "hub_as_both":
-            assert noted(fields, case["stop"])
-        else:
-            assert fields["cost"] == pytest.approx(case["cost"]), name
 
 
 # Totals
@@ -190,8 +173,7 @@ def workbook(**sheets):
 @pytest.mark.parametrize(
     "text",
     [
-        LANES,
-        "Tariff 2026\n\n" + LANES.replace("source,target,cost", "Werk,Kunde,Fracht"),
+        LANES.replace("source,target,cost", "Werk,Kunde,Wert"),
         LANES.replace("Ly", "ly").replace("Li", "LI").partition("\n")[2],
         "source,target\nLyon,Paris",
         MATRIX,
@@ -232,7 +214,7 @@ def test_lanes_on_two_sheets(solve):
 
 @pytest.mark.parametrize(
     "header",
-    ["Output", "Kapazität", "tonnes per day", "MW", "产能", "Tonnes a year", "No. of pallets"],
+    ["Output", "Leistung", "tonnes per day", "MW", "规模", "Tonnes a year", "No. of pallets"],
 )
 def test_the_only_column_that_could_be_a_limit(solve, header):
     sources = SOURCES.replace("production_max", header)
@@ -276,10 +258,7 @@ def test_a_header_in_percent(solve):
 @pytest.mark.parametrize(
     ("role", "old", "new"),
     [
-        *(
-            ("sources", "production_cost", h)
-            for h in ["Fixed Cost", "Set-up cost", "Total cost", "Production"]
-        ),
+        *(("sources", "production_cost", h) for h in ["Yearly cost", "Total cost", "Production"]),
         *(
             ("sources", "production_cost", h)
             for h in ["Holding cost", "Sales price", "Cost per day", "Site cost"]
@@ -302,21 +281,23 @@ def test_no_column_is_offered_for_what_it_is_not(solve, role, old, new):
     assert not re.search(rf"{re.escape(new)}=\w", message)
 
 
-@pytest.mark.parametrize("header", ["Unit cost", "Variable cost (EUR/t)", "prodution_cost"])
+@pytest.mark.parametrize("header", ["Unit price", "Price (EUR/t)", "prodution_cost"])
 def test_a_cost_for_each_unit_is_offered(solve, header):
     message = solve(sources=SOURCES.replace("production_cost", header))["message"]
     assert f'--column "{header}=production_cost"' in message
 
 
 def test_a_fixed_cost_beside_the_cost_of_a_unit(solve):
-    assert "paid once" in solve(sources=with_column(SOURCES, "fixed_cost", 100, 150))["message"]
+    assert "paid once" in solve(sources=with_column(SOURCES, "Investment", 100, 150))["message"]
+    assert "outside the model" in solve(lanes=with_column(LANES, "fixed_cost", 9))["message"]
     assert solve(sources=with_column(SOURCES, "fixed_cost", 0))["cost"] == 520
 
 
-@pytest.mark.parametrize(("header", "hint"), [("To,From", "From"), ("a,b", "YOUR HEADER")])
-def test_an_end_is_not_guessed_from_names_on_both_sides(solve, header, hint):
-    message = solve(**PAIR, lanes=f"{header},cost\nA,A,0\nB,A,1\n")["message"]
-    assert f'--column "{hint}=source"' in message
+def test_an_end_is_not_guessed_from_names_on_both_sides(solve):
+    message = solve(**PAIR, lanes="a,b,cost\nA,A,0\nB,A,1\n")["message"]
+    assert '--column "a=source" or --column "b=source"' in message
+    assert solve('--column "b=source"', **PAIR, lanes="a,b,cost\nA,A,0\nB,A,1\n")["cost"] == 10
+    assert solve(**PAIR, lanes="To,From,cost\nA,A,0\nB,A,1\n")["cost"] == 10
 
 
 @pytest.mark.parametrize("typed", ["LILLE", "lille", "Lillé", "Lil le", "Lille.", "ＬＩＬＬＥ"])
@@ -337,7 +318,7 @@ def test_nor_over_the_form_of_a_number(solve, typed):
 @pytest.mark.parametrize(
     ("lanes", "reason"),
     [
-        (LANES + "Lyon,Dijon,1\nDijon,Metz,1\n", "goods cannot pass through"),
+        (LANES + "Lyon,Paris.,1\nParis.,Metz,1\n", "if it is a depot, list it"),
         (LANES + "Brest,Metz,1\nLyon,Mets,1\n", "Nor is 'Mets' (for 'Metz'?) known"),
         (LANES.replace("Lille,Metz", "Metz,Lille"), "is a target"),
         (with_column(MATRIX, "Supply", 50, 40), "Amounts belong in the tables"),

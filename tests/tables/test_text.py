@@ -80,10 +80,37 @@ def test_a_clear_code_page_is_used_with_a_warning(tmp_path, name, encoding):
     assert_same(problem, EXPECTED.replace(sources=[name, "NA", "00123"]))
 
 
-def test_an_unclear_code_page_is_not_guessed(tmp_path):
-    message = "line 2 has 'Genève' in cp1252 or 'Genčve' in cp1250.*encoding='cp1252'"
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("Genève", "Köln Genève", "São Paulo, Málaga", "Århus Tromsø", "Besançon Nîmes", "Forlì"),
+        *("A Coruña", "Gießen", "Île-de-Ré", "Saint-Étienne", "Jyväskylä", "L’Haÿ", "Vandœuvre"),
+    ],
+)
+def test_western_names_are_read_as_western(tmp_path, name):
+    name = name.replace(",", "")
+    with pytest.warns(UnicodeWarning, match="read as cp1252"):
+        problem = read(*write(tmp_path, **renamed(name, "cp1252")))
+    assert_same(problem, EXPECTED.replace(sources=[name, "NA", "00123"]))
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Пермь", "cp1251"), ("Wrocław Łódź", "cp1250")])
+def test_other_names_are_not_read_as_western(tmp_path, name, encoding):
+    with pytest.warns(UnicodeWarning, match=f"read as {encoding}"):
+        assert read(*write(tmp_path, **renamed(name, encoding))).sources[0] == name
+
+
+def test_no_lane_is_skipped_over_a_guessed_code_page(tmp_path):
+    lanes = (TEXTS["lanes"] + "Genève,Metz,1,,\n").encode("cp1252")
+    message = "line 6 has 'Genève' in cp1252 or 'Genčve' in cp1250.*encoding='cp1252'"
     with pytest.raises(oc.InputError, match=message):
-        read(*write(tmp_path, **renamed("Genève", "cp1252")))
+        read(*write(tmp_path, lanes=lanes), skip_unknown=True)
+
+
+def test_the_lanes_settle_the_code_page_of_the_sources(tmp_path):
+    files = renamed("Plzeň", "utf-8") | {"sources": renamed("Plzeň", "cp1250")["sources"]}
+    with pytest.warns(UnicodeWarning, match="read as cp1250"):
+        assert read(*write(tmp_path, **files)).sources[0] == "Plzeň"
 
 
 @pytest.mark.parametrize("separator", [b",", b"|"])

@@ -103,16 +103,15 @@ def test_a_merged_bound_is_not_taken_as_empty(book, save):
         read(save())
 
 
-@pytest.mark.parametrize(
-    ("role", "title", "message"),
-    [
-        ("lanes", "Lane costs", "no sheet 'lanes', but it has 'Lane costs'"),
-        ("targets", "towns", "no sheet 'targets'; its sheets are 'Read me', 'sources', 'towns'"),
-    ],
-)
-def test_a_misnamed_sheet(book, save, role, title, message):
+@pytest.mark.parametrize(("role", "title"), [("lanes", "Lane costs"), ("targets", "Sheet2")])
+def test_a_sheet_under_another_name(book, save, role, title):
     book[role].title = title
-    with pytest.raises(oc.InputError, match=message):
+    assert_same(read(save()))
+
+
+def test_a_missing_sheet(book, save):
+    del book["targets"]
+    with pytest.raises(oc.InputError, match=r"no sheet 'targets'.*its sheets are 'Read me', 'sou"):
         read(save())
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from importlib.util import find_spec
 
-_TABLES = ("pandas", "openpyxl", "charset_normalizer")
+_TABLES = ("pandas", "openpyxl", "charset_normalizer", "narwhals", "python_calamine", "xlrd")
 MODULES = {
     "tables": _TABLES,
     "cli": (*_TABLES, "rich"),

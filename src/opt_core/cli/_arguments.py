@@ -36,12 +36,17 @@ SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 FORMAT = """\
-columns (* required):
-  sources  name*, production_min, production_max, production_cost, latitude, longitude
-  targets  name*, demand*, demand_max, shortage_cost, latitude, longitude
-  lanes    source*, target*, cost* (or distance_km), lane_min, lane_max;
-           or a matrix of costs, with sources down the side and targets along the top
+columns (* required); the usual words for them, with units, are read too:
+  sources  name*, production_min, production_max, production_cost, tier
+  targets  name*, demand*, demand_max, shortage_cost
+  depots   name*, throughput_max, handling_cost
+           and in all three: latitude, longitude, period, fixed_cost,
+           storage_max, holding_cost, initial_stock
+  lanes    source*, target*, cost* (or distance_km), lane_min, lane_max,
+           mode, period, lead_time; or a matrix of costs, with names on its edges
 Without lanes, costs come from latitude and longitude.
+A table is CSV (or .csv.gz), xlsx, xls, ods or Parquet. To name a part of a file,
+write FILE#SHEET or FILE#SHEET!B4:F9.
 
 exit codes: 0 solved, 2 bad input, 3 infeasible, 4 stopped early,
   130 interrupted, 1 any other failure"""
@@ -59,7 +64,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     solve = commands.add_parser(
         "solve",
         help="find the cheapest plan for your tables",
-        usage="%(prog)s (BOOK.xlsx | --sources FILE --targets FILE) [--lanes FILE] [options]",
+        usage="%(prog)s (FILE | --sources FILE --targets FILE) [--lanes FILE] [options]",
         epilog=FORMAT,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
@@ -79,9 +84,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
     arguments = parser.parse_args(argv)
     if arguments.command == "solve":
-        given = [arguments.sources is not None, arguments.targets is not None]
-        if any(given) if arguments.book else not all(given):
-            solve.error("give either one workbook, or both --sources and --targets")
+        given = [str(path) for path in (arguments.sources, arguments.targets) if path]
+        # Beside a workbook, these may only say where in it the tables are.
+        if any("#" not in path for path in given) if arguments.book else len(given) < 2:
+            solve.error("give either one workbook or other file, or both --sources and --targets")
         if len(dict(arguments.column)) < len(set(arguments.column)):
             solve.error("--column gives one header two meanings; copy the column in your table")
     return arguments
@@ -89,9 +95,15 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 def _add_tables(group: Any) -> None:
     add = group.add_argument
-    add("book", nargs="?", type=_path, metavar="BOOK.xlsx", help="sheets sources, targets, lanes")
+    add(
+        "book",
+        nargs="?",
+        type=_path,
+        metavar="FILE",
+        help="a workbook, a tableau, one long table or a DIMACS file",
+    )
     for table in ("sources", "targets", "lanes", "depots"):
-        add(f"--{table}", type=_path, metavar="FILE", help=f"the {table}, as CSV or xlsx")
+        add(f"--{table}", type=_path, metavar="FILE", help=f"the table of {table}")
     add(
         "--column",
         action="append",
@@ -101,7 +113,7 @@ def _add_tables(group: Any) -> None:
         help="read your HEADER as COLUMN, as in capacity_mw=production_max; HEADER= ignores it. "
         "Can be repeated",
     )
-    add("--cost-per-km", type=float, metavar="X", help="for coordinates or distance_km; default 1")
+    add("--cost-per-km", type=float, metavar="X", help="for coordinates or distances; default 1")
     add("--shortage-cost", type=float, metavar="X", help="let demand go unmet, at this price")
     add("--encoding", metavar="NAME", help="the code page of files that are not Unicode")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")

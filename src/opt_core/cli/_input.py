@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
+import re
+import sys
 from argparse import Namespace
 from pathlib import Path
 
-from .. import Network, Problem
+from .. import InputError, Network, Problem
+from ..tables._files import place_of
 from ..tables._options import Options
-from ..tables._read import read_tables
+from ..tables._read import Reader
 from ._terminal import Terminal
+
+TABLES = ("sources", "targets", "lanes", "depots")
+TABLE_OPTIONS = ("column", "cost_per_km", "shortage_cost", "encoding", "decimal", "skip_unknown")
 
 
 def input_paths(arguments: Namespace) -> list[Path]:
-    names = "book", "sources", "targets", "lanes", "depots"
-    return [path for name in names if (path := getattr(arguments, name))]
+    """The files, without any sheet or cells that the flags name in them."""
+    paths = (getattr(arguments, name) for name in ("book", *TABLES))
+    return [Path(place_of(path).file) for path in paths if path]
 
 
 def options_of(arguments: Namespace, terminal: Terminal) -> Options:
@@ -30,7 +37,39 @@ def options_of(arguments: Namespace, terminal: Terminal) -> Options:
 
 
 def read_model(arguments: Namespace, terminal: Terminal) -> Problem | Network:
-    tables = arguments.book or arguments.sources, arguments.targets, arguments.lanes
+    """A `Problem`, unless the input needs a `Network`."""
     points_for = "for --plot" if arguments.plot else None
+    reader = Reader(options_of(arguments, terminal), "either", points_for)
     with terminal.console.status("Reading the tables"):
-        return read_tables(*tables, options_of(arguments, terminal), points_for)
+        if arguments.book and _is_dimacs(
+            arguments.book, reader.files.load(arguments.book, "tables")
+        ):
+            return _read_dimacs(arguments)
+        sources, targets, lanes, depots = (getattr(arguments, name) for name in TABLES)
+        model = reader.read(sources, targets, lanes, depots, arguments.book)
+    if sys.stderr.isatty():  # a script gets the notes, which hold all that was assumed
+        for line in reader.account():
+            terminal.say("read", line)
+    return model
+
+
+def _is_dimacs(path: Path, content: object) -> bool:
+    if not isinstance(content, bytes):
+        return False
+    if re.search(r"\.(min|dimacs)(\.gz)?$", path.name, re.I):
+        return True
+    lines = (line.strip(b"\xef\xbb\xbf \t") for line in content[:1_000_000].splitlines())
+    first = next((line for line in lines if line[:1] not in (b"", b"c")), b"")
+    return re.fullmatch(rb"p\s+[a-z]+\s+\d+\s+\d+", first) is not None
+
+
+def _read_dimacs(arguments: Namespace) -> Network:
+    given = {name: getattr(arguments, name) for name in (*TABLES, *TABLE_OPTIONS, "plot")}
+    used = [name for name, value in given.items() if value is not False and value not in (None, [])]
+    if used:
+        flags = ", ".join("--" + name.replace("_", "-") for name in used)
+        raise InputError(
+            f"{arguments.book} is a DIMACS file, which has no tables or coordinates; "
+            f"leave out {flags}"
+        )
+    return Network.from_dimacs(arguments.book)

@@ -30,6 +30,10 @@ class Terminal:
         self.notes: list[str] = []  # with the warnings, for the JSON
 
     def say(self, kind: str, message: object) -> None:
+        if kind == "error" and "\n" in str(message):  # one mistake to a line
+            for line in str(message).split("\n"):
+                self.say(kind, line)
+            return
         text = printable(str(message))
         if text not in self.said:
             self.said.add(text)

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import InputError
 from .._base.arrays import Mask
-from ._names import Names, distinct, name_key
+from ._faults import Faults
+from ._names import CONTROL, SURROGATE, Names, distinct, name_key
 from ._options import Options
 from ._table import Indices, Table, listing, quote, text_of
 from ._totals import is_margin
 from ._vocabulary import CUES, words_of
 
 AMOUNT_WORDS = CUES["production_max"] | CUES["production_min"] | CUES["demand"] | {"production"}
+SHOWN = 8  # unknown names in a column that get a message each
 SEARCHED = 10**5  # comparisons of unknown names with known ones, in search of a misspelling
 
 
@@ -24,7 +26,7 @@ class Lanes(NamedTuple):
     """A table of lanes, once read."""
 
     table: Table
-    arguments: dict[str, Any]  # of Problem
+    columns: frozenset[str]  # those of ours that it has
     listed: tuple[Mask, Mask]  # the sources and the targets that it names
     sources: Indices  # of each lane
     targets: Indices
@@ -44,6 +46,8 @@ class End(NamedTuple):
 
 @dataclass(frozen=True)
 class Ends:
+    """The names that ship, and those that receive. Depots are among both."""
+
     sources: Names
     targets: Names
     options: Options
@@ -63,11 +67,53 @@ class Ends:
 
     def faults(self, table: Table, end: End) -> Mask:
         """The cells that stop the reading. Even `skip_unknown` drops no lane over a name's case."""
-        table.confirm_text(map(text_of, end.unknown))
+        table.confirm_text(map(text_of, end.unknown), known=False)
         bad: Mask = end.places < 0
         if self.options.skip_unknown:
             bad[bad] = [not name_key(c) or end.names.twin(c) is not None for c in end.unknown]
         return bad
+
+    def check(
+        self, table: Table, j: int, codes: Indices, end: End, other: End, faults: Faults
+    ) -> Mask:
+        """The rows whose cell in column j is at fault. Each such cell gets its own message."""
+        bad = self.faults(table, end)
+        places = np.flatnonzero(bad)
+        for k in places[:SHOWN]:
+            with faults:
+                table.reject(codes == k, j, self.explain(end.cells[k], end, other))
+        if rest := [quote(end.cells[k]) for k in places[SHOWN : 3 * SHOWN]]:
+            more = listing(rest, 2 * SHOWN, len(places) - SHOWN)
+            faults.add(f"{table.label}, {table.title(j)} has more unknown names: {more}")
+        if not len(places):
+            self.note_skipped(table, end)
+        rows: Mask = bad[codes]
+        return rows
+
+    def with_depots(self, depots: Names) -> Ends:
+        sources, targets = self.sources.joined(depots), self.targets.joined(depots)
+        return replace(self, sources=sources, targets=targets)
+
+    def implied(self, starts: Sequence[Any], stops: Sequence[Any]) -> Names:
+        """The depots that only the lanes name: they both receive and ship, and are no slip."""
+        sides = self.sources, self.targets
+        arrived = set() if self.options.skip_unknown else set(map(name_key, stops))
+        cells = {name_key(cell): cell for cell in starts}
+        keys = [k for k in cells if k in arrived and not any(k in names.places for names in sides)]
+        keys = [
+            k
+            for k in keys
+            if k and not is_margin(k) and not AMOUNT_WORDS >= set(words_of(k)) > set()
+        ]
+        keys = [k for k in keys if not CONTROL.search(k) and not SURROGATE.search(k)]
+        thorough = len(keys) * sum(map(len, sides)) <= 10 * SEARCHED
+        twin = Names.near_twin if thorough else Names.twin
+        keys = [key for key in keys if all(twin(names, key) is None for names in sides)]
+        among = Names("depot", "", list(keys), dict.fromkeys(keys[::-1], 0))
+        keys = [key for key in keys if among.twin(key) == key]
+        typed = self.sources.names and not isinstance(self.sources.names[0], str)
+        names = [cells[key] if typed and not isinstance(cells[key], str) else key for key in keys]
+        return Names("depot", "", names, {key: k for k, key in enumerate(keys)})
 
     def could_be_limit(self, cell: object) -> bool:
         """Whether a line of a matrix may hold the limits that the sources lack."""
@@ -98,10 +144,10 @@ class Ends:
         if key in other.names.places:
             return (
                 f" It is a {other.names.noun}, and goods cannot pass through one. Are the ends of "
-                "the lane the wrong way round?"
+                "the lane the wrong way round? If it passes goods on, list it among the depots too."
             )
         if key in map(name_key, other.cells):
-            return " It both receives and ships, but goods cannot pass through a place."
+            return " It both receives and ships: if it is a depot, list it in a table of depots."
         if AMOUNT_WORDS.intersection(words_of(cell)):
             return " Amounts belong in the tables of sources and targets."
         return ""
@@ -114,13 +160,17 @@ class Ends:
                 text += f". Check {listing(misspelt, 3)}"
             self.options.note(text)
 
-    def note_unlisted(self, table: Table, places: Indices, names: Names) -> None:
-        if not len(places):
-            raise InputError(f"{table.label} has no lanes between the sources and the targets")
-        absent = np.flatnonzero(~marked(places, names))
-        if len(absent):
-            shown = listing([quote(names.names[k]) for k in absent[:3]], 3, len(absent))
-            self.options.note(f"{table.label}: {names.noun}s with no lane: {shown}")
+    def note_unlisted(self, tables: Sequence[Lanes]) -> None:
+        label = " and ".join(lanes.table.label for lanes in tables)
+        for names, places in (
+            (self.sources, np.concatenate([lanes.sources for lanes in tables])),
+            (self.targets, np.concatenate([lanes.targets for lanes in tables])),
+        ):
+            if not len(places):
+                raise InputError(f"{label} has no lanes between the sources and the targets")
+            if len(absent := np.flatnonzero(~marked(places, names))):
+                shown = listing([quote(names.names[k]) for k in absent[:3]], 3, len(absent))
+                self.options.note(f"{label}: {names.noun}s with no lane: {shown}")
 
     def refuse_rate(self, table: Table) -> None:
         if self.options.cost_per_km is not None:

@@ -3,12 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .. import InputError
-from ._options import COLUMNS, Options
+from ._faults import Faults
+from ._names import distinct
+from ._options import COLUMNS, COORDINATES, KEYS, Options
+from ._synonyms import Meaning, Rank, meaning_of
 from ._table import Grid, Table, listing, quote, text_of
+from ._units import split_unit
 from ._vocabulary import MEANINGS, is_percentage, key_of, likeness, may_be
+
+NAMED = ("name", "source", "target")
 
 
 class Headers:
@@ -24,53 +33,113 @@ class Headers:
             if name is None or name in COLUMNS[role]:
                 self.theirs[key_of(header)] = header, name
 
-    def recognise(self, row: Sequence[Any]) -> dict[str, list[int]]:
-        """Where each column is. One that the user has mapped displaces one of our name."""
-        named: dict[str, list[int]] = {}
-        mapped: dict[str, list[int]] = {}
-        for j, key in ((j, key_of(cell)) for j, cell in enumerate(row) if text_of(cell)):
-            if key in self.theirs:
-                if column := self.theirs[key][1]:
-                    mapped.setdefault(column, []).append(j)
-            elif key in self.ours:
-                named.setdefault(self.ours[key], []).append(j)
-        return named | mapped
+    def meaning(self, header: object) -> Meaning | None:
+        if not text_of(header):
+            return None
+        if (key := key_of(header)) in self.theirs:
+            column = self.theirs[key][1]
+            return None if column is None else Meaning(column, Rank.MAPPED)
+        if key in self.ours:
+            return Meaning(self.ours[key], Rank.OURS)
+        if not isinstance(header, str) or not any(map(str.isalpha, key)):
+            return meaning_of(header, self.role) if header == "#" else None
+        return meaning_of(header.strip(), self.role)
+
+    def rank(self, header: object) -> Rank:
+        meaning = self.meaning(header)
+        return Rank.LOOSE if meaning is None else meaning.rank
+
+    def recognise(self, row: Sequence[Any], most: Rank = Rank.LOOSE) -> dict[str, list[int]]:
+        """Where each column may be, by the headers of the best rank."""
+        ranked: dict[str, dict[Rank, list[int]]] = {}
+        for j, meaning in enumerate(map(self.meaning, row)):
+            if meaning is not None and meaning.rank <= most:
+                ranked.setdefault(meaning.column, {}).setdefault(meaning.rank, []).append(j)
+        return {column: places[min(places)] for column, places in ranked.items()}
 
     def score(self, row: Sequence[Any]) -> int:
         return len(self.recognise(row))
 
     def table_in(self, grid: Grid) -> Table:
         """The header is the first row that names the most columns; any above it are a title."""
-        head = grid.head()
-        widths = [sum(bool(text_of(cell)) for cell in row) for row in head]
-        scores = [self.score(row) for row in head]
-        if not any(scores):  # the first full row, so that a message can list its headers
-            return grid.below(next(k for k, n in enumerate(widths) if 2 * n > max(widths) - 1))
-        top = max(range(len(head)), key=lambda k: (scores[k], widths[k]))
+        top = self.top_of(grid.head())
         self.note_title(grid, top)
-        return grid.below(top)
+        return _with_units(grid.below(top), self.options)
+
+    def top_of(self, head: list[list[Any]]) -> int:
+        widths = [sum(bool(text_of(cell)) for cell in row) for row in head]
+        scores = [self.score(row) + len(self.recognise(row, Rank.OURS)) for row in head]
+        full = next((k for k, n in enumerate(widths) if 2 * n > max(widths) - 1), 0)
+        # One usual word makes no header of a title such as "Plants", or of a row of data.
+        rows = [k for k, score in enumerate(scores) if score > 1 or k == full]
+        rows += [k for k in range(full + 1, min(full + 4, len(head))) if widths[k] > widths[full]]
+        rows = [k for k in sorted(rows) if scores[k]]
+        return max(rows, key=lambda k: (scores[k], widths[k]), default=full)
 
     def note_title(self, grid: Grid, top: int) -> None:
         if top:
             self.options.note(f"{grid.label}: the header is row {grid.numbers[top]}")
 
     def locate(self, table: Table) -> dict[str, int]:
-        found = self.recognise(table.headers)
-        for column, places in found.items():
-            if len(places) > 1:
-                both = " and ".join(
-                    f"{quote(table.headers[j])} (column {table.number(j)})" for j in places
-                )
-                raise InputError(f"{table.label} has more than one {column}: {both}. Keep one.")
-            header = table.headers[places[0]]
-            if is_percentage(header) and key_of(header) not in self.theirs:
-                raise InputError(
-                    f"{table.label}, {table.title(places[0])} is in percent, but {column} must "
-                    "be the figure itself. Work that out, and take the % out of the header."
-                )
+        """Where our columns are. Among several that may hold names, the cells must decide."""
         keys = set(map(key_of, table.headers))
         self.seen.update(header for key, (header, _) in self.theirs.items() if key in keys)
-        return {column: places[0] for column, places in found.items()}
+        if table.located is not None:
+            return dict(table.located)
+        headers = [h if self._has_content(table, j) else "" for j, h in enumerate(table.headers)]
+        found, faults = {}, Faults()
+        for column, places in self.recognise(headers).items():
+            rank = self.rank(headers[places[0]])
+            if len(places) > 1 and column in KEYS and rank > Rank.MAPPED:
+                places = [j for j in places if len(distinct(table, j)[1]) > 1]
+            if len(places) == 1:
+                found[column] = places[0]
+            elif places and (rank <= Rank.OURS or column not in (*NAMED, *KEYS, *COORDINATES)):
+                faults.add(self.doubt(table, column, places))
+        faults.check()
+        return found
+
+    def doubt(self, table: Table, column: str, places: Sequence[int]) -> str:
+        """The message for several headers that may be one column."""
+        both = " and ".join(f"{quote(table.headers[j])} (column {table.number(j)})" for j in places)
+        advice = "Keep one."
+        if len({key_of(table.headers[j]) for j in places} - {""}) == len(places):
+            name = f"{self.role}.{column}"
+            flags = (self.options.spell_column(text_of(table.headers[j]), name) for j in places)
+            advice = f"Say which to use: {' or '.join(flags)}."
+        return f"{table.label} has more than one {column}: {both}. {advice}"
+
+    def _has_content(self, table: Table, j: int) -> bool:
+        """A usual word counts only over figures: "Available" may head yes and no, or 1 and 0."""
+        meaning = self.meaning(table.headers[j])
+        if meaning is None or meaning.rank <= Rank.OURS or meaning.column in (*NAMED, *KEYS):
+            return True
+        if (meaning.rank, meaning.column) == (Rank.LOOSE, "production_max") and all(
+            text_of(cell) in ("0", "1") for cell in table.filled(j)
+        ):
+            return False
+        return table.has_digits(j)
+
+    def confirm(self, table: Table, found: dict[str, int], *, timed: bool = False) -> None:
+        """Check the headers that are put to use, and note those that are not ours."""
+        faults, guessed, spell = Faults(), [], self.options.spell_column
+        for column, j in sorted(found.items(), key=lambda item: item[1]):
+            header, meaning = text_of(table.headers[j]), self.meaning(table.headers[j])
+            if is_percentage(header) and key_of(header) not in self.theirs:
+                faults.add(
+                    f"{table.label}, {table.title(j)} is in percent, but {column} must "
+                    "be the figure itself. Work that out, and take the % out of the header."
+                )
+            elif meaning is not None and meaning.doubt and timed:
+                faults.add(
+                    f"{table.label}, {table.title(j)} may be {column}, or {meaning.doubt}. Rename "
+                    f"it, or say which, as in {spell(header, f'{self.role}.{column}')}."
+                )
+            elif self.rank(header) > Rank.OURS and (header or table.located is None):
+                guessed.append(f"{quote(header) if header else table.title(j)} as {column}")
+        if guessed:
+            self.options.note(f"{table.label}: read {', '.join(guessed)}")
+        faults.check()
 
     def require(
         self,
@@ -114,3 +183,16 @@ class Headers:
             for j, header in enumerate(table.headers)
             if j not in found.values() and text_of(header) and key_of(header) not in self.theirs
         ]
+
+
+def _with_units(table: Table, options: Options) -> Table:
+    """A row of nothing but units, right below the header, is part of it."""
+    if len(table) < 2 or len(table.headers) > 50 or text_of(table.column(0)[0]):
+        return table
+    cells = [text_of(table.column(j)[0]) for j in range(len(table.headers))]
+    if not any(cells) or any(split_unit(f"({c[:80]})")[0] or c.isdecimal() for c in cells):
+        return table
+    options.note(f"{table.label}: {table.row(0)} gives the units")
+    pairs = zip(table.headers, cells, strict=True)
+    headers = [f"{text_of(h)} ({unit.strip('()[]')})" if unit else h for h, unit in pairs]
+    return replace(table.take(np.arange(len(table)) > 0), headers=headers)

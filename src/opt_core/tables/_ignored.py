@@ -8,9 +8,10 @@ from itertools import islice
 from typing import NoReturn
 
 from .. import InputError
+from ._faults import Faults
 from ._headers import Headers
 from ._numbers import is_figure
-from ._options import COLUMNS
+from ._options import COLUMNS, HANDLING, OF_NETWORKS
 from ._table import Table, Unusable, listing, quote, text_of
 from ._vocabulary import MEANINGS, is_fixed_cost, is_no_amount, key_of, likeness, may_be
 
@@ -24,32 +25,46 @@ OPTIONAL = (
     "lane_min",
     "lane_max",
 )
-LIMITS = {"sources": "production_max", "lanes": "lane_max"}  # without which there is none
+# Without these there is no limit.
+LIMITS = {"sources": "production_max", "lanes": "lane_max", "depots": "throughput_max"}
 SAMPLE = 1000  # filled cells that tell whether a column holds numbers
 
 
 def check_ignored(
-    table: Table, found: dict[str, int], headers: Headers, also_absent: Sequence[str] = ()
+    table: Table,
+    found: dict[str, int],
+    headers: Headers,
+    also_absent: Sequence[str] = (),
+    idle: Collection[int] = (),
 ) -> None:
-    """Check and report the columns that are not used."""
-    absent = [name for name in COLUMNS[headers.role] if name in OPTIONAL and name not in found]
-    other_side = COLUMNS[{"sources": "targets", "targets": "sources"}.get(headers.role, "lanes")]
+    """Check and report the columns that are not used. The `idle` are known to have no bearing."""
+    role, faults = headers.role, Faults()
+    optional = (*HANDLING, *OPTIONAL) if role == "depots" else OPTIONAL
+    absent = [name for name in COLUMNS[role] if name in optional and name not in found]
+    absent += [name for name in also_absent if name in COLUMNS[role] and name not in found]
+    other_side = COLUMNS[{"sources": "targets", "targets": "sources"}.get(role, "lanes")]
+    other_side = tuple(name for name in other_side if name not in OF_NETWORKS)
     elsewhere = {*map(key_of, (*other_side, *OPTIONAL, *headers.options.columns))}
     spare = headers.spare(table, found)
-    suspects = [j for j in spare if key_of(table.headers[j]) not in elsewhere]
+    suspects = [j for j in spare if key_of(table.headers[j]) not in elsewhere and j not in idle]
+    passed = []
     for j in suspects:
-        _check_header(table, j, [*absent, *also_absent], headers)
+        with faults:
+            _check_header(table, j, absent, headers)
+            passed.append(j)
     unnamed = [j for j, header in enumerate(table.headers) if not text_of(header)]
     unnamed = [j for j in unnamed if j not in found.values() and _holds_numbers(table, j)]
     for j in unnamed:
         if isinstance(header := table.headers[j], Unusable) and not header.merged:
-            raise InputError(f"{table.label}, the header of {table.title(j)} is {header.reason}")
-    if (limit := LIMITS.get(headers.role)) in absent:
-        amounts = [j for j in suspects if not is_no_amount(table.headers[j])]
+            faults.add(f"{table.label}, the header of {table.title(j)} is {header.reason}")
+    if (limit := LIMITS.get(role)) in absent and not faults.lines:
+        amounts = [j for j in passed if not is_no_amount(table.headers[j])]
         amounts = [j for j in amounts if _holds_numbers(table, j)]
-        for j in (j for j in (*amounts, *unnamed) if not _numbers_rows(table, j)):
+        for j in (j for j in (*amounts, *unnamed) if not numbers_rows(table, j)):
             fault = f"holds numbers that would be ignored, and with no {limit} there is no limit"
-            _stop(table, j, fault, str(limit), headers)
+            with faults:
+                _stop(table, j, fault, str(limit), headers)
+    faults.check()
     if spare or unnamed:
         names = [quote(table.headers[j]) for j in spare] + [table.title(j) for j in unnamed]
         headers.options.note(f"{table.label}: columns not used: {listing(names, 6)}")
@@ -59,12 +74,17 @@ def _check_header(table: Table, j: int, absent: Sequence[str], headers: Headers)
     """Stop at numbers under a header that speaks of a fixed cost, or of a column that is absent."""
     header = table.headers[j]
     if is_fixed_cost(header):
-        if any(isinstance(c, Unusable) or re.search("[1-9]", text_of(c)) for c in table.filled(j)):
+        if has_figures(table, j):
+            spell = headers.options.spell_column
+            use = "only sites have a fixed_cost: that of a lane is outside the model."
+            if headers.role != "lanes":
+                use = (
+                    f"it would be ignored. If it is {MEANINGS['fixed_cost']}, name it fixed_cost "
+                    f"or use {spell(text_of(header), 'fixed_cost')}."
+                )
             raise InputError(
-                f"{table.label}, {table.title(j)} is a cost that is paid once, but the model has "
-                "only costs for each unit, and does not choose what to open. If it is paid "
-                "whatever the plan, leave it out with "
-                f"{headers.options.spell_column(text_of(header), None)}."
+                f"{table.label}, {table.title(j)} is a cost that is paid once, but {use} If it is "
+                f"paid whatever the plan, leave it out with {spell(text_of(header), None)}."
             )
         return
     if table.has_digits(j) and (alike := [k for k in absent if likeness(header, k) >= 0.8]):
@@ -72,6 +92,14 @@ def _check_header(table: Table, j: int, absent: Sequence[str], headers: Headers)
         if may_be(header, column):
             _stop(table, j, f"looks like {column}, but would be ignored", column, headers)
         _stop(table, j, "would be ignored, though it may bear on the plan", column, headers)
+
+
+def has_figures(table: Table, j: int) -> bool:
+    """Whether a column may hold a number other than 0."""
+    return any(
+        isinstance(cell, Unusable) or re.search("[1-9]|^inf", text_of(cell), re.I)
+        for cell in table.filled(j)
+    )
 
 
 def _stop(table: Table, j: int, fault: str, column: str, headers: Headers) -> NoReturn:
@@ -102,7 +130,7 @@ def _holds_numbers(table: Table, j: int) -> bool:
     return len(others) < len(cells) and (2 * len(others) <= len(cells) or len(set(others)) <= 2)
 
 
-def _numbers_rows(table: Table, j: int) -> bool:
+def numbers_rows(table: Table, j: int) -> bool:
     """Whether a column is the index that pandas saves: from 0 again where frames were joined, and
     with gaps where rows were filtered out."""
     if text_of(table.headers[j]) and not text_of(table.headers[j]).startswith("Unnamed: "):

@@ -2,24 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from itertools import zip_longest
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import InputError
 from .._base.arrays import Floats
 from .._base.machine import require_memory
+from .._base.wording import counted
 from ._direction import Rows, end_of, rows_of
-from ._ends import End, Ends, Lanes, marked, repeats
+from ._ends import SHOWN, End, Ends, Lanes, marked, repeats
+from ._faults import Faults
 from ._headers import Headers
+from ._ignored import numbers_rows
 from ._names import Names, blank_rows
-from ._numbers import looks_numeric, read_numbers
+from ._numbers import looks_numeric, parse_numbers
 from ._table import Table, is_blank, listing, quote, shown, text_of
+from ._units import Units, split_unit
 from ._values import check_range
-from ._vocabulary import is_percentage, words_of
+from ._vocabulary import MONEY, is_percentage, key_of, vocabulary, words_of
+
+CLOSED = vocabulary("- -- --- \u2013 \u2014 \u2212 x X × M")
+LENGTHS = vocabulary("distance distances km miles")
+PRICES = MONEY | vocabulary("freight rate rates tariff")
 
 
 def find_edges(head: list[list[Any]], ends: Ends) -> tuple[int, int] | None:
@@ -31,21 +39,42 @@ def find_edges(head: list[list[Any]], ends: Ends) -> tuple[int, int] | None:
     counts = [ends.named(row[:side] + row[side + 1 :]) for row in head]
     top = next(k for k, count in enumerate(counts) if 2 * count >= max(counts))
     body = [cell for row in head[top + 1 : top + 6] for cell in row[:side] + row[side + 1 :]]
-    return (top, side) if counts[top] and not ends.named(_words(body)) else None
+    return (top, side) if counts[top] and body and not ends.named(_words(body)) else None
 
 
 def _words(cells: Sequence[Any]) -> list[Any]:
-    return [cell for cell in cells if cell != "" and not looks_numeric(cell)]
+    return [
+        cell for cell in cells if cell != "" and not looks_numeric(cell) and not is_closed(cell)
+    ]
 
 
-def read_matrix(
-    table: Table, side: int, titles: list[list[Any]], ends: Ends, headers: Headers
-) -> Lanes:
-    """`side` is the column of names, and `titles` the rows above the header."""
-    ends.refuse_rate(table)
-    _check_contents(table, side, ends)
+class Matrix(NamedTuple):
+    table: Table
+    side: int  # the column of names
+    titles: list[list[Any]]  # the rows above the header
+    headers: Headers
+    rows: Rows | None = None  # if its layout has told
+
+    def edges(self) -> tuple[list[Any], list[Any]]:
+        """What stands down the side, and along the top."""
+        top = [header for j, header in enumerate(self.table.headers) if j != self.side]
+        return self.table.column(self.side).tolist(), top
+
+
+class Costs(NamedTuple):
+    """A matrix, once read."""
+
+    lanes: Lanes
+    cost: Floats
+
+
+def read_matrix(given: Matrix, ends: Ends, units: Units) -> Costs:
+    table, side, titles, headers, told = given
+    side = _after_row_numbers(table, side, ends)
+    rate = _check_contents(table, side, titles, ends, units)
     kept = [j for j, h in enumerate(table.headers) if j != side and not headers.is_ignored(h)]
     used = [j for j in kept if ends.named([table.headers[j]]) or table.has_digits(j)]
+    used = [j for j in used if j > side or not _counts_rows(table, j, ends)]
     remarks = sorted(set(kept).difference(used))
     if names := [quote(table.headers[j]) for j in remarks if text_of(table.headers[j])]:
         ends.options.note(f"{table.label}: columns not used: {listing(names, 6)}")
@@ -56,7 +85,7 @@ def read_matrix(
         corner, beside, above = "", [*beside, table.column(side)[0]], [*above, corner]
         table = table.take(np.arange(len(table)) > 0)
     words = [cell for row in titles for cell in row if isinstance(cell, str) and cell]
-    said = rows_of(corner, beside, above, words, headers.mapped)
+    said = told or rows_of(corner, beside, above, words, headers.mapped)
 
     matrix = _Matrix(table, side, used, ends)
     turned = matrix.is_turned(said)
@@ -68,13 +97,30 @@ def read_matrix(
                 "Write From \\ To in its corner if the sources are down the side, or To \\ From "
                 "if they are along the top, and delete any other label of the two."
             )
-    elif turned or matrix.fits(True) == matrix.fits(False):
+    elif not told and (turned or matrix.fits(True) == matrix.fits(False)):
         down, across = ("targets", "sources") if turned else ("sources", "targets")
         ends.options.note(f"{table.label}: read with {down} down the side, {across} along the top")
     sources, targets = np.nonzero(np.isfinite(cost))
-    ends.note_unlisted(table, sources, ends.sources)
-    ends.note_unlisted(table, targets, ends.targets)
-    return Lanes(table, {"cost": cost}, listed, sources, targets)
+    if rate is not None:
+        cost[sources, targets] *= rate
+    return Costs(Lanes(table, frozenset(["cost"]), listed, sources, targets), cost)
+
+
+def _counts_rows(table: Table, j: int, ends: Ends) -> bool:
+    """Whether a column only numbers the rows."""
+    header = table.headers[j]
+    if ends.named([header]):
+        return False
+    return numbers_rows(table, j) or key_of(header) in ("#", "no", "nr", "id", "index", "row")
+
+
+def _after_row_numbers(table: Table, side: int, ends: Ends) -> int:
+    """Where names are numbers too, they follow the numbers of the rows, under a label."""
+    if side + 2 < len(table.headers) and numbers_rows(table, side):
+        cells = table.column(side + 1).tolist()
+        if not ends.named([table.headers[side + 1]]) and ends.named(cells) == len(cells):
+            return side + 1
+    return side
 
 
 def _names_its_rows(table: Table, side: int, used: list[int], ends: Ends) -> bool:
@@ -84,17 +130,49 @@ def _names_its_rows(table: Table, side: int, used: list[int], ends: Ends) -> boo
     return all(is_blank(table.column(j)[0]) for j in used)
 
 
-def _check_contents(table: Table, side: int, ends: Ends) -> None:
-    """The corner may say that the numbers are no costs."""
-    corner = table.headers[side]
+def _check_contents(
+    table: Table, side: int, titles: list[list[Any]], ends: Ends, units: Units
+) -> float | None:
+    """The corner may say that the numbers are no costs. Gives the rate, if they are distances."""
+    corner, options = table.headers[side], ends.options
     if is_percentage(corner):
         raise InputError(
             f"{table.label} is in percent, by its corner {quote(corner)}: it must hold costs"
         )
-    if {"distance", "km", "miles"}.intersection(words_of(corner)):
-        ends.options.note(
-            f"{table.label}: the matrix of {quote(corner)} is read as costs for a unit"
-        )
+    labels = [text_of(corner), *(text_of(cell) for row in titles[::-1][:2] for cell in row)]
+    far = [text for text in labels if LENGTHS.intersection(words_of(text))]
+    if options.cost_per_km is None:
+        if far[:1] == labels[:1]:
+            options.note(
+                f"{table.label}: the matrix of {quote(corner)} is read as costs for a unit"
+            )
+        for text in [text for text in labels if split_unit(text[:200])[1].per_amount][:1]:
+            units.add(table.label, text, "cost")
+        return None
+    said = [*labels, table.label.rpartition(", sheet ")[2] * (", sheet " in table.label)]
+    if not far and any(
+        PRICES.intersection(words_of(text)) or split_unit(text[:200])[1].money for text in said
+    ):
+        ends.refuse_rate(table)
+    for text in far[:1]:
+        units.add(table.label, text, "distance_km")
+    options.note(f"{table.label}: read as distances, at {options.cost_per_km:g} for each km")
+    return float(options.cost_per_km)
+
+
+def is_closed(cell: object) -> bool:
+    return isinstance(cell, str) and cell.strip() in CLOSED
+
+
+def _without_marks(table: Table, places: Iterable[int]) -> tuple[Table, int]:
+    """The table with inf for each mark of a closed lane, and how many there are."""
+    changed, count = {}, 0
+    for j in places:
+        cells = table.column(j)
+        texts = cells.dtype == object and set(map(type, cells)) != {float}
+        if texts and any(marks := list(map(is_closed, cells))):
+            changed[j], count = np.where(marks, np.inf, cells), count + sum(marks)
+    return replace(table, column=lambda j: changed[j] if j in changed else table.column(j)), count
 
 
 @dataclass
@@ -138,41 +216,47 @@ class _Matrix:
         table, ends, (down, across) = self.table, self.ends, self.edges(turned)
         top = End(across, self.labels, across.find(self.labels, any_case=True))
         side, codes = ends.of_column(table, self.side, down)
-        columns = self._columns(top, side)
-        if (bad := ends.faults(table, side)).any():
-            table.reject(bad[codes], self.side, ends.explain(side.cells[bad.argmax()], side, top))
-        for end in (top, side):
-            ends.note_skipped(table, end)
+        faults = Faults()
+        columns = self._columns(top, side, faults)
+        if not faults.lines:
+            ends.note_skipped(table, top)
+        ends.check(table, self.side, codes, side, top, faults)
         rows = side.places[codes]
         table, rows = table.take(rows >= 0), rows[rows >= 0]
         if (again := repeats(rows, np.argsort(rows, kind="stable"))).any():
             first = table.row(int((rows == rows[again.argmax()]).argmax()))
-            table.reject(again, self.side, f", which repeats {first}")
+            with faults:
+                table.reject(again, self.side, f", which repeats {first}")
 
         shape = f"a matrix of {len(down):,} by {len(across):,} lanes"
         require_memory(8.0 * len(down) * len(across), shape, "List the lanes, one in each row.")
         cost, empty = np.full((len(down), len(across)), np.inf), 0
-        for j, values in read_numbers(table, columns, ends.options).items():
-            check_range(table, j, values, "cost")
+        table, closed = _without_marks(table, columns)
+        kind = "cost" if ends.options.cost_per_km is None else "distance_km"
+        for j, values in parse_numbers(table, columns, ends.options, faults)[0].items():
+            with faults:
+                check_range(table, j, np.where(values == np.inf, 0, values), kind)
             cost[rows, columns[j]] = np.where(np.isnan(values), np.inf, values)
             empty += int(np.isnan(values).sum())
-        if empty:
-            ends.options.note(
-                f"{table.label}: {empty:,} empty cell{'s' * (empty > 1)} taken as no lane"
-            )
+        faults.check()
+        for count, what in ((empty, "empty cell"), (closed, "cell")):
+            if count:
+                marks = " with -, x or M" * (what == "cell")
+                ends.options.note(f"{table.label}: {counted(count, what)}{marks} taken as no lane")
         listed = marked(rows, down), marked(top.places[top.places >= 0], across)
         return (cost.T, listed[::-1]) if turned else (cost, listed)
 
-    def _columns(self, top: End, side: End) -> dict[int, int]:
+    def _columns(self, top: End, side: End, faults: Faults) -> dict[int, int]:
         """For each column that is kept, its place among the names."""
         table, columns = self.table, dict[int, int]()
-        faults = self.ends.faults(table, top)
+        unknown = self.ends.faults(table, top)
         for j, label, place, bad in zip(
-            self.used, top.cells, top.places.tolist(), faults, strict=True
+            self.used, top.cells, top.places.tolist(), unknown, strict=True
         ):
             where = f"{table.label}, the header of column {table.number(j)} is {shown(label)}"
             if bad or (place < 0 and self.ends.could_be_limit(label)):
-                raise InputError(where + self.ends.explain(label, top, side))
-            if place >= 0 and columns.setdefault(place, j) != j:
-                raise InputError(f"{where}, which repeats column {table.number(columns[place])}")
+                if len(faults.lines) < SHOWN:
+                    faults.add(where + self.ends.explain(label, top, side))
+            elif place >= 0 and columns.setdefault(place, j) != j:
+                faults.add(f"{where}, which repeats column {table.number(columns[place])}")
         return {j: place for place, j in columns.items()}

@@ -5,15 +5,17 @@ from __future__ import annotations
 import difflib
 import re
 import unicodedata
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._base.arrays import Mask
+from ._faults import Faults
 from ._table import Indices, Table, Unusable, is_blank, quote, text_of
 from ._totals import is_margin
 
@@ -51,11 +53,11 @@ def distinct(table: Table, j: int) -> tuple[Indices, list[Any]]:
     # Not by pandas, which takes "a" and "a\0" for the same text.
     places: dict[Any, int] = {}
     try:
-        rows = [places.setdefault(cell, len(places)) for cell in cells]
+        places.update(zip(dict.fromkeys(items := cells.tolist()), count(), strict=False))
     except TypeError:
         table.reject(~np.array([pd.api.types.is_hashable(c) for c in cells]), j, ", not a name")
         raise
-    return np.array(rows, np.intp), list(places)
+    return np.fromiter(map(places.__getitem__, items), np.intp, len(items)), list(places)
 
 
 def blank_rows(table: Table, places: list[int]) -> Mask:
@@ -78,33 +80,40 @@ class Names:
     places: dict[str, int]
 
     @classmethod
-    def read(cls, noun: str, table: Table, j: int, advice: Callable[[], str]) -> Names:
-        """`advice` adds to the message about a repeated name."""
-        cells = table.column(j).tolist()
+    def read(cls, noun: str, table: Table, j: int, faults: Faults) -> tuple[Names, Indices]:
+        """The distinct names in a column, and which of them each row has, or -1."""
+        codes, cells = distinct(table, j)
         keys = [name_key(cell) for cell in cells]
         table.confirm_text(map(text_of, cells))
-        empty = np.array([not key for key in keys])
-        table.reject(empty, j, ", but each row needs a name. If it is a totals row, delete it.")
-        garbled = np.array([CONTROL.search(text_of(cell)) is not None for cell in cells])
-        table.reject(garbled, j, ", which holds a control character")
-        broken = np.array([SURROGATE.search(key) is not None for key in keys])
-        table.reject(broken, j, ", which holds half of a character (a lone surrogate)")
-        places: dict[str, int] = {}
-        repeats = [k for k, key in enumerate(keys) if places.setdefault(key, k) != k]
-        if repeats:
-            reason = (
-                f", which repeats {table.row(places[keys[repeats[0]]])}. Give each {noun} one "
-                f"row{advice()}."
-            )
-            table.fail(repeats[0], j, reason, repeats[1:])
+        for bad, reason in (
+            (
+                [not key for key in keys],
+                ", but each row needs a name. If it is a totals row, delete it.",
+            ),
+            ([CONTROL.search(text_of(c)) for c in cells], ", which holds a control character"),
+            (
+                [SURROGATE.search(key) for key in keys],
+                ", which holds half of a character (a lone surrogate)",
+            ),
+        ):
+            with faults:
+                table.reject(np.array(list(map(bool, bad)), bool)[codes], j, reason)
         keep_type = isinstance(table.rows, pd.Index)
-        names = [
-            cell
-            if keep_type and not isinstance(cell, str)
-            else unicodedata.normalize("NFC", text_of(cell))
-            for cell in cells
-        ]
-        return cls(noun, table.label, names, places)
+        places, names = dict[str, int](), list[Hashable]()
+        for key, cell in zip(keys, cells, strict=True):
+            if key and places.setdefault(key, len(places)) == len(names):
+                plain = keep_type and not isinstance(cell, str)
+                names.append(cell if plain else unicodedata.normalize("NFC", text_of(cell)))
+        rows = np.array([places.get(key, -1) for key in keys], np.intp)[codes]
+        return cls(noun, table.label, names, places), rows
+
+    def joined(self, other: Names) -> Names:
+        """These names, and then those of `other` that they lack."""
+        new = [key for key in other.places if key not in self.places]
+        names = self.names + [other.names[other.places[key]] for key in new]
+        places = self.places | {key: k for k, key in enumerate(new, len(self))}
+        named = other.label and other.label != self.label
+        return Names(self.noun, self.label + f" or {other.label}" * bool(named), names, places)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -130,6 +139,19 @@ class Names:
     def twin(self, cell: object) -> str | None:
         """The name that the cell all but surely means, such as Lille for LILLE."""
         return self.bare.get(_bare(name_key(cell)))
+
+    def near_twin(self, cell: object) -> str | None:
+        """Also a name that is a slip of the keys away, but not "DC 2" for "DC 1"."""
+        bare = _bare(name_key(cell))[:200]
+        if (twin := self.twin(cell) or self.twin(name_key(cell).partition("(")[0])) is not None:
+            return twin
+        for near in difflib.get_close_matches(bare, self.bare, 3, 0.85):
+            words = set(self.bare[near].split()) ^ set(name_key(cell).split())
+            if re.findall(r"\d+", near) == re.findall(r"\d+", bare) and all(
+                len(w) > 2 for w in words
+            ):
+                return self.bare[near]
+        return None
 
     def nearest(self, cell: object) -> str | None:
         """The name that the cell may mean, such as Lyon for Lyons."""

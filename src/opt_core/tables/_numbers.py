@@ -13,7 +13,8 @@ from decimal import Decimal
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._base.arrays import Floats, Mask
+from ._faults import Faults
 from ._options import Options
 from ._table import Cells, Table, Unusable, quote, text_of
 
@@ -38,6 +39,7 @@ def _misfit(mark: str, group: str) -> re.Pattern[str]:
 
 
 MISFIT = {".": _misfit(".", ","), ",": _misfit(",", ".")}
+NEITHER = re.compile(MISFIT["."].pattern + MISFIT[","].pattern, MISFIT["."].flags)
 EITHER_WAY = re.compile(r"^[+-]?[1-9]\d{0,2}\.\d{3}$", re.M)
 
 
@@ -55,9 +57,40 @@ class _Column:
 
 def read_numbers(table: Table, places: Iterable[int], options: Options) -> dict[int, Floats]:
     """The columns at `places`, with NaN for each empty cell."""
+    faults = Faults()
+    numbers = parse_numbers(table, places, options, faults)[0]
+    faults.check()
+    return numbers
+
+
+def parse_numbers(
+    table: Table, places: Iterable[int], options: Options, faults: Faults
+) -> tuple[dict[int, Floats], dict[int, Mask]]:
+    """As `read_numbers`, but a cell that is at fault is NaN too, and is marked."""
     columns = {j: _split(table.column(j)) for j in places}
-    mark = _decimal_mark(table, columns, options)
-    return {j: _convert(table, j, column, mark) for j, column in columns.items()}
+    bad = {j: np.zeros(len(table), bool) for j in columns}
+    if _first(columns, NEITHER):
+        for j, column in columns.items():
+            with faults:
+                lines = column.lines.split("\n")
+                if column.first(NEITHER) is not None:
+                    bad[j] = np.array([NEITHER.match(line) is not None for line in lines])
+                    good = (
+                        "" if wrong else line for line, wrong in zip(lines, bad[j], strict=True)
+                    )
+                    columns[j] = _Column(column.values, "\n".join(good))
+                    percent = "%" in lines[bad[j].argmax()]
+                    advice = " but a percentage. Give the figure itself." * percent
+                    table.reject(bad[j], j, ", which is not a number" + advice)
+    numbers = {}
+    with faults:
+        mark = _decimal_mark(table, columns, options)
+        for j, column in columns.items():
+            with faults:
+                numbers[j] = _convert(table, j, column, mark)
+    for j in columns.keys() - numbers.keys():
+        numbers[j], bad[j] = np.full(len(table), np.nan), np.ones(len(table), bool)
+    return {j: numbers[j] for j in columns}, bad
 
 
 def looks_numeric(cell: object) -> bool:
@@ -74,13 +107,17 @@ def is_figure(cell: object) -> bool:
 def _split(cells: Cells) -> _Column:
     if cells.dtype != object:
         return _Column(cells.astype(np.float64))
+    if set(map(type, cells)) == {float}:
+        return _Column(cells.astype(np.float64))
     values = np.full(len(cells), np.nan)
     try:
         texts = list(map(str.strip, cells))
     except TypeError:
         texts = [""] * len(cells)
         for k, cell in enumerate(cells):
-            if isinstance(cell, float):
+            if isinstance(cell, str):
+                texts[k] = cell.strip()
+            elif isinstance(cell, float):
                 values[k] = cell
             elif isinstance(cell, numbers.Real | Decimal) and _fits(cell):
                 values[k] = float(cell)
@@ -111,8 +148,6 @@ def _first(columns: dict[int, _Column], pattern: re.Pattern[str]) -> tuple[int, 
 def _decimal_mark(table: Table, columns: dict[int, _Column], options: Options) -> str:
     """The mark with which every cell is a number. If both are, and differ, the user must say."""
     misfits = {mark: _first(columns, pattern) for mark, pattern in MISFIT.items()}
-    if all(misfits.values()):
-        _reject_non_numbers(table, columns)
     if options.decimal is not None:
         if misfit := misfits[options.decimal]:
             option = options.spell("decimal", options.decimal)
@@ -138,15 +173,6 @@ def _decimal_mark(table: Table, columns: dict[int, _Column], options: Options) -
             f"Say which is the decimal mark: {point} or {comma}.",
         )
     return "."
-
-
-def _reject_non_numbers(table: Table, columns: dict[int, _Column]) -> None:
-    neither = re.compile(MISFIT["."].pattern + MISFIT[","].pattern, MISFIT["."].flags)
-    if cell := _first(columns, neither):
-        lines = columns[cell[1]].lines.split("\n")
-        bad = np.array([neither.match(line) is not None for line in lines])
-        advice = " but a percentage. Give the figure itself." * ("%" in lines[cell[0]])
-        table.reject(bad, cell[1], ", which is not a number" + advice)
 
 
 def _convert(table: Table, j: int, column: _Column, mark: str) -> Floats:

@@ -6,22 +6,28 @@ import math
 import numbers
 import warnings
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from .. import InputError
 
+PRODUCTION = ("production_min", "production_max", "production_cost")
+DEMAND = ("demand", "demand_max", "shortage_cost")
+HANDLING = ("throughput_max", "handling_cost")
+STORAGE = ("storage_max", "holding_cost", "initial_stock")
+COORDINATES = ("latitude", "longitude")
+_SITE = (*COORDINATES, "period", *STORAGE, "fixed_cost")
 COLUMNS = {
-    "sources": (
-        "name",
-        "production_min",
-        "production_max",
-        "production_cost",
-        "latitude",
-        "longitude",
+    "sources": ("name", *PRODUCTION, *_SITE, "tier"),
+    "targets": ("name", *DEMAND, *_SITE, *HANDLING),
+    "lanes": (
+        *("source", "target", "cost", "distance_km", "lane_min", "lane_max"),
+        *("period", "mode", "lead_time"),
     ),
-    "targets": ("name", "demand", "demand_max", "shortage_cost", "latitude", "longitude"),
-    "lanes": ("source", "target", "cost", "distance_km", "lane_min", "lane_max"),
+    "depots": ("name", *HANDLING, *_SITE),
 }
+# Those that a `Problem` does not have. The first three tell apart rows of one name or lane.
+KEYS = ("period", "tier", "mode")
+OF_NETWORKS = (*KEYS, *HANDLING, *STORAGE, "fixed_cost", "lead_time")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +43,7 @@ class Options:
     skip_unknown: bool = False
     command_line: bool = False
     note: Callable[[str], None] = lambda text: None
-    warn: Callable[[str], None] = lambda text: warnings.warn(text, stacklevel=2)
+    warn: Callable[..., None] = lambda text, kind=UserWarning: warnings.warn(text, kind, 2)
 
     def __post_init__(self) -> None:
         self._check_columns()
@@ -75,6 +81,19 @@ class Options:
                     f"{self.spell_column(header, column)}: there is no column {column!r}. Your "
                     f"header comes first, then one of: {', '.join(plain)}"
                 )
+
+    def recording(self, notes: dict[str, None]) -> Options:
+        """The same, but each note and warning is told only once, and kept in `notes`."""
+
+        def recorded(tell: Callable[..., None]) -> Callable[..., None]:
+            def record(text: str, *category: type[Warning]) -> None:
+                if text not in notes:
+                    notes[text] = None
+                    tell(text, *category)
+
+            return record
+
+        return replace(self, note=recorded(self.note), warn=recorded(self.warn))
 
     def spell(self, name: str, value: object = None) -> str:
         """For example ``--decimal ,`` or ``decimal=','``."""

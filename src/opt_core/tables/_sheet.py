@@ -2,12 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from openpyxl.utils.cell import get_column_letter, range_boundaries
 
-from ._table import HEAD_ROWS, Cells, Grid, Table, Unusable
+from .. import InputError
+from ._formats.archive import MOST_COLUMNS, MOST_ROWS
+from ._table import HEAD_ROWS, Cells, Grid, Indices, Table, Unusable
+
+
+class Box(NamedTuple):
+    """A range of cells, with rows and columns from 1."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+    def __str__(self) -> str:
+        left, right = (get_column_letter(min(k, MOST_COLUMNS)) for k in (self.left, self.right))
+        return f"{left}{self.top}:{right}{self.bottom}"
+
+
+def box_of(cells: str) -> Box:
+    """Of a range such as B4:F9, or B:F."""
+    try:
+        left, top, right, bottom = range_boundaries(cells)
+    except ValueError:
+        raise InputError(f"{cells!r} is not a range of cells, such as B4:F9") from None
+    rows = sorted([min(top or 1, MOST_ROWS), min(bottom or MOST_ROWS, MOST_ROWS)])
+    return Box(*rows, *sorted([left or 1, right or MOST_COLUMNS]))
 
 
 class Cover(NamedTuple):
@@ -20,30 +46,75 @@ class Cover(NamedTuple):
     marker: Unusable
 
 
+def merged(top: int, bottom: int, left: int, right: int) -> Cover:
+    reason = (
+        f"part of the merged cell {Box(top, bottom, left, right)} (unmerge it and fill each cell)"
+    )
+    return Cover(top, bottom, left, right, Unusable(reason, merged=True))
+
+
+def _ranks(numbers: Sequence[int] | Indices) -> tuple[Indices, Indices]:
+    """As `np.unique` with its inverse, but without sorting."""
+    own = np.asarray(numbers, np.intp)
+    used = np.bincount(own) > 0
+    return np.flatnonzero(used), (np.cumsum(used) - 1)[own]
+
+
 class SheetGrid(Grid):
     """Empty rows and columns are left out; those that remain keep their numbers."""
+
+    # For cells that come from a text file: see `Table`, and `TextGrid.check_lengths`.
+    point_is_decimal = False
+    confirm_text: Callable[..., None] = staticmethod(lambda names, known=True: None)
+    check_lengths: Callable[[int, Indices], None] = staticmethod(lambda header, rows: None)
 
     def __init__(
         self,
         label: str,
-        rows: Sequence[int],
-        columns: Sequence[int],
-        values: list[Any],
+        rows: Sequence[int] | Indices,
+        columns: Sequence[int] | Indices,
+        values: list[Any] | Cells,
         covers: list[Cover],
     ) -> None:
         self.label, self.covers = label, covers
+        self.whole = label  # that of the sheet, if this is a part of one
         self.notes: list[str] = []
         self.warnings: list[str] = []
-        self.numbers, row = np.unique(np.array(rows, np.intp), return_inverse=True)
-        self.column_numbers, column = np.unique(np.array(columns, np.intp), return_inverse=True)
-        order = np.lexsort((row, column))
-        self.row, column = row[order], column[order]
-        if (twice := (np.diff(self.row) == 0) & (np.diff(column) == 0)).any():
+        (self.numbers, row), (self.column_numbers, column) = _ranks(rows), _ranks(columns)
+        order = np.argsort(column.astype(np.int64) * len(self.numbers) + row, kind="stable")
+        self.row, self.column = row[order], column[order]
+        if (twice := (np.diff(self.row) == 0) & (np.diff(self.column) == 0)).any():
             raise ValueError(f"row {self.numbers[self.row[twice.argmax()]]} has a cell twice")
-        self.values = np.array([*values, None], object)[order]
-        self.starts = np.searchsorted(column, np.arange(len(self.column_numbers) + 1))
+        cells = (
+            values if isinstance(values, np.ndarray) else np.fromiter(values, object, len(values))
+        )
+        self.values = cells[order]
+        self.starts = np.searchsorted(self.column, np.arange(len(self.column_numbers) + 1))
         self.edges = np.array([cover[:4] for cover in covers], np.intp).reshape(-1, 4).T
         self._head: list[list[Any]] | None = None
+
+    def note_hidden(self, rows: Sequence[int]) -> None:
+        if len(hidden := np.intersect1d(np.array(rows, np.intp), self.numbers)):
+            self.notes.append(f"{self.label}: hidden rows are read too, first row {hidden[0]}")
+
+    def places(self) -> tuple[Indices, Indices]:
+        """The number of the row and of the column of each value."""
+        return self.numbers[self.row], self.column_numbers[self.column]
+
+    def window(self, box: Box) -> SheetGrid:
+        rows, columns = self.places()
+        inside = (box.top <= rows) & (rows <= box.bottom)
+        inside &= (box.left <= columns) & (columns <= box.right)
+        label = f"{self.whole}, cells {box}"
+        part = SheetGrid(label, rows[inside], columns[inside], self.values[inside], self.covers)
+        part.notes, part.warnings = self.notes, self.warnings
+        part.point_is_decimal, part.confirm_text = self.point_is_decimal, self.confirm_text
+        part.check_lengths, part.whole = self.check_lengths, self.whole
+        return part
+
+    def dense(self) -> Cells:
+        count = len(self.numbers)
+        return np.stack([self._column(j, count) for j in range(len(self.column_numbers))], axis=1)
 
     def head(self) -> list[list[Any]]:
         if self._head is None:
@@ -70,10 +141,12 @@ class SheetGrid(Grid):
             self.head()[top],
             self.numbers[top + 1 :],
             lambda j: self._column(j, len(self.numbers))[top + 1 :],
-            point_is_decimal=False,
+            self.point_is_decimal,
+            self.confirm_text,
             column_numbers=self.column_numbers,
             stored=stored,
         )
+        self.check_lengths(self.numbers[top], table.rows)
         return table.without_repeats_of_header()
 
     def _column(self, j: int, height: int) -> Cells:

@@ -73,9 +73,11 @@ class Table:
     rows: Any  # row numbers as a spreadsheet shows them, or the index of a DataFrame
     column: Callable[[int], Cells]
     point_is_decimal: bool  # whether 1.234 can be trusted to be less than two
-    confirm_text: Callable[[Iterable[str]], None] = lambda names: None
+    confirm_text: Callable[..., None] = lambda names, known=True: None  # see `Decoded.confirm`
     column_numbers: Indices | None = None  # from 1, if empty columns were left out
     stored: Callable[[int], Cells] | None = None  # a column without its empty cells, if quicker
+    turned: bool = False  # whether its rows are the sheet's columns
+    located: dict[str, int] | None = None  # where our columns are, if its layout has told
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -103,16 +105,27 @@ class Table:
     def has_digits(self, j: int) -> bool:
         return any(isinstance(c, Unusable) or re.search(r"\d", text_of(c)) for c in self.filled(j))
 
+    def select(self, places: Sequence[int]) -> Table:
+        """Only these columns."""
+        return replace(
+            self,
+            headers=[self.headers[j] for j in places],
+            column=lambda j: self.column(places[j]),
+            column_numbers=np.array([self.number(j) for j in places], np.intp),
+            stored=None,
+        )
+
     def number(self, j: int) -> int:
         return j + 1 if self.column_numbers is None else int(self.column_numbers[j])
 
     def row(self, k: int) -> str:
         if isinstance(self.rows, pd.Index):
             return f"index {self.rows[k : k + 1].tolist()[0]!r}"
-        return f"row {self.rows[k]}"
+        return f"{'column' if self.turned else 'row'} {self.rows[k]}"
 
     def title(self, j: int) -> str:
-        return f"column {quote(self.headers[j]) if text_of(self.headers[j]) else self.number(j)}"
+        name = quote(self.headers[j]) if text_of(self.headers[j]) else self.number(j)
+        return f"{'row' if self.turned else 'column'} {name}"
 
     def describe(self, k: int, j: int) -> str:
         """For example "plants.csv, row 4, column 'cost' is 'n/a'"."""
@@ -122,7 +135,10 @@ class Table:
         """Raise for one cell. `reason` continues `describe`; `others` are rows like it."""
         message, rest = self.describe(k, j) + reason, list(others)
         if rest:
-            rows = listing([self.row(other) for other in rest[:5]], total=len(rest))
+            cells = self.column(j)
+            values = [(other, shown(cells[other])) for other in rest[:10]]
+            places = [self.row(o) + f" ({text})" * (text != shown(cells[k])) for o, text in values]
+            rows = listing(places, 10, len(rest))
             message += f"{'' if message.endswith(('.', '?')) else '.'} The same fault: {rows}."
         raise InputError(message)
 
@@ -146,6 +162,23 @@ class Grid(ABC):
     @abstractmethod
     def below(self, top: int) -> Table:
         """The table whose header is filled row `top`, without repeats of that header."""
+
+
+class FrameGrid(Grid):
+    """A DataFrame, whose header is known."""
+
+    def __init__(self, frame: pd.DataFrame, label: str) -> None:
+        self.frame, self.label, self.numbers = frame, label, range(1, len(frame) + 2)
+
+    def head(self) -> list[list[Any]]:
+        table = FrameGrid(self.frame.iloc[: HEAD_ROWS - 1], self.label).below(0)
+        columns = [table.column(j).tolist() for j in range(len(table.headers))]
+        return [table.headers, *map(list, zip(*columns, strict=True))]
+
+    def below(self, top: int) -> Table:
+        index = self.frame.index
+        numbered = index.names == [None] and pd.api.types.is_integer_dtype(index)
+        return frame_table(self.frame, self.label, with_index=not numbered)
 
 
 def frame_table(frame: pd.DataFrame, label: str, *, with_index: bool) -> Table:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -46,9 +46,13 @@ def check_totals(nodes: Nodes, listed: Mask, options: Options) -> None:
     named = np.array([TOTAL.search(name) is not None for name in names])
     worded, doubtful = named | [WHOLE.search(name) is not None for name in names], named.copy()
     # A source without lanes ships nothing, so it cannot change the plan.
-    unserved = ~listed & (nodes.arguments.get("demand", 0) > 0)
-    for column in (column for column in AMOUNTS if column in nodes.arguments):
-        values = np.nan_to_num(nodes.arguments[column], posinf=0)  # as a sheet sums empty cells
+    sums_by_name: dict[str, Any] = {  # with empty cells as a sheet sums them
+        column: np.bincount(nodes.keys, np.nan_to_num(nodes.values[column], posinf=0))
+        for column in AMOUNTS
+        if column in nodes.values
+    }
+    unserved = ~listed & (sums_by_name.get("demand", 0) > 0)
+    for values in sums_by_name.values():
         if len(values) < 3:
             break
         others = values.sum() - values
@@ -67,14 +71,16 @@ def check_totals(nodes: Nodes, listed: Mask, options: Options) -> None:
     generic = np.array([FIGURES.search(name) is not None for name in names])
     _reject(nodes, named & generic, "its name says so")
     if doubtful.any():
-        row = nodes.table.describe(int(doubtful.argmax()), nodes.name_column)
+        row = nodes.table.describe(int(doubtful[nodes.keys].argmax()), nodes.found["name"])
         options.note(f"{row}, which could be a totals row. It is read as a {nodes.names.noun}.")
 
 
 def _reject(nodes: Nodes, totals: Mask, reason: str) -> None:
     advice = f"Delete it. If it is a {nodes.names.noun}, "
     advice += "list a lane for it." if reason.endswith("no lane") else "rename it."
-    nodes.table.reject(totals, nodes.name_column, f", a totals row: {reason}. {advice}")
+    nodes.table.reject(
+        totals[nodes.keys], nodes.found["name"], f", a totals row: {reason}. {advice}"
+    )
 
 
 def _sums_a_run(values: Floats, parts: Floats) -> Mask:

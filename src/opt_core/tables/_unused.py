@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ from ._ends import Ends, Lanes
 from ._headers import Headers
 from ._matrix import find_edges
 from ._numbers import is_figure
+from ._sheet import SheetGrid
 from ._table import listing, quote
 from ._vocabulary import CUES, LEAST, MOST, key_of, may_be, vocabulary, words_of
 from ._workbook import LEAVE_OUT, Workbook
@@ -22,32 +24,52 @@ TITLES = vocabulary("lane lanes route routes arcs links")
 
 
 def check_unused(
-    book: Workbook, ends: Ends, headers: Headers, lanes: Lanes | None, *, whole: bool
+    book: Workbook, ends: Ends, headers: Headers, lanes: Sequence[Lanes], *, chosen: bool
 ) -> None:
-    """`whole` says that the workbook was given for all tables, and not for each by itself."""
+    """`chosen` says that the user has pointed to the lanes, or to the coordinates."""
     options = ends.options
-    chosen = not whole and (lanes is not None or options.cost_per_km is not None)
     for title in () if chosen else book.unused():
         head = book.grid(title, head_only=True).corner(JUDGED)
-        if not head or any("reducedcost" in map(key_of, row) for row in head):  # a plan of ours
+        if not head or is_plan(head):
             continue
-        sheet, where = _Sheet(title, head, ends, headers), f"{book.label}, sheet {title!r}"
-        if lanes is None and sheet.is_lanes():
-            use = "Name it 'lanes'" + ("" if whole else f" and give {options.spell('lanes')}")
+        sheet, where = Glance(title, head, ends, headers), f"{book.label}, sheet {title!r}"
+        if not lanes and sheet.is_lanes():
+            flag = options.spell("lanes", f"{book.label}#{title}")
             raise InputError(
-                f"{where} looks like lanes, but costs would come from the coordinates. {use} to "
-                f"use it, or {LEAVE_OUT}."
+                f"{where} looks like lanes, but costs would come from the coordinates. Give "
+                f"{flag} to use it, or {LEAVE_OUT}."
             )
-        if lanes is not None and (extra := sheet.beyond(lanes)):
+        if lanes and all(extras := [sheet.beyond(own) for own in lanes]):
             raise InputError(
-                f"{where} looks like lanes, and has {extra}, which {lanes.table.label} lacks. If "
-                f"that is part of the plan, add it there. Then delete this sheet, or {LEAVE_OUT}."
+                f"{where} looks like lanes, and has {extras[0]}, which {lanes[0].table.label} "
+                "lacks. If that is part of the plan, add it there. Then delete this sheet, or "
+                f"{LEAVE_OUT}."
             )
     if unused := [title for title in book.titles if title not in book.used]:
         options.note(f"{book.label}: sheets not used: {listing(list(map(quote, unused)), 10)}")
 
 
-class _Sheet:
+def check_block(
+    grid: SheetGrid, caption: str, ends: Ends, headers: Headers, lanes: Sequence[Lanes]
+) -> None:
+    """For cells that are not used, on a sheet that is."""
+    sheet = Glance(caption, grid.corner(JUDGED), ends, headers)
+    extras = [sheet.beyond(own) for own in lanes] or ["lanes" * sheet.is_lanes()]
+    if all(extras):
+        raise InputError(
+            f"{grid.label} looks like lanes, and has {extras[0]}, which the plan would lack. If "
+            "that is part of the plan, list the lanes in one table. If not, name the cells to "
+            "read, as in FILE#SHEET!B4:F9."
+        )
+    ends.options.note(f"{grid.label}: not used")
+
+
+def is_plan(head: Head) -> bool:
+    """Whether a sheet is one that we wrote."""
+    return any("reducedcost" in map(key_of, row) for row in head)
+
+
+class Glance:
     """What the first rows of a sheet show of lanes."""
 
     def __init__(self, title: str, head: Head, ends: Ends, headers: Headers) -> None:
@@ -72,7 +94,7 @@ class _Sheet:
         labels = [self.title, *self.header]
         for limit, cues in (("lane_max", MOST | {"capacities", "limits"}), ("lane_min", LEAST)):
             given = any(cues.intersection(words_of(k)) and may_be(k, limit) for k in labels)
-            if self.pairs and given and limit not in lanes.arguments:
+            if self.pairs and given and limit not in lanes.columns:
                 return limit
         costed = any(may_be(label, "cost") for label in self.header)
         costed |= bool(TITLES.intersection(words_of(self.title)))

@@ -1,5 +1,5 @@
-"""What the words of a header say of its column. They serve to stop and to advise, never to read:
-only our own names and the user's mappings do that."""
+"""What the words of a header say of its column. They serve to stop and to advise; the phrases
+that are clear enough to read by are in `_synonyms`."""
 
 from __future__ import annotations
 
@@ -35,6 +35,12 @@ CUES = {
     "source": vocabulary("source from origin"),
     "target": vocabulary("target to destination"),
     "name": vocabulary("name id"),
+    "throughput_max": MOST | {"throughput"},
+    "handling_cost": MONEY | {"handling"},
+    "storage_max": vocabulary("storage stock inventory"),
+    "holding_cost": vocabulary("holding carrying"),
+    "initial_stock": vocabulary("initial opening starting stock inventory"),
+    "lead_time": vocabulary("lead transit"),
 }
 MEANINGS = {
     "production_min": "the least that a source must produce, in the unit of the demand",
@@ -45,6 +51,13 @@ MEANINGS = {
     "lane_min": "the least that a lane must carry, in the unit of the demand",
     "lane_max": "the most that a lane can carry, in the unit of the demand",
     "cost": "the cost of shipping one unit",
+    "throughput_max": "the most that a site can receive in a period, in the unit of the demand",
+    "handling_cost": "the cost of receiving one unit",
+    "storage_max": "the most that a site can store, in the unit of the demand",
+    "holding_cost": "the cost of storing one unit for one period",
+    "initial_stock": "the stock before the first period",
+    "fixed_cost": "what a site pays for each period in which it is open",
+    "lead_time": "the whole number of periods that a lane takes",
 }
 
 # Of a cost that is paid once, whatever the amount.
@@ -60,6 +73,8 @@ UNIT_COST = {
     "production_cost": _PER_UNIT | vocabulary("production prod manufacturing purchase supply"),
     "shortage_cost": _PER_UNIT | vocabulary("shortage penalty unmet demand"),
     "cost": _PER_UNIT | vocabulary("shipping transport transportation freight delivery lane"),
+    "handling_cost": _PER_UNIT | vocabulary("handling throughput"),
+    "holding_cost": _PER_UNIT | vocabulary("holding carrying storage inventory"),
 }
 # Of numbers that are no amount of goods: labels, places, times, lengths, shares and money.
 NO_AMOUNT = MONEY | vocabulary(
@@ -149,8 +164,10 @@ def may_be(header: object, column: str) -> bool:
         )
     if column in ("source", "target"):
         return not words & CUES["target" if column == "source" else "source"]
-    if column in ("name", "latitude", "longitude"):
+    if column in ("name", "latitude", "longitude", "lead_time", "fixed_cost"):
         return True
+    if column in ("storage_max", "initial_stock"):
+        return not words & (LEAST | {"safety"}) and not is_no_amount(header)
     if column.endswith("_min"):
         if not _speaks_of(header, LEAST):  # "Production" is what is made today
             return False

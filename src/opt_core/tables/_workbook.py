@@ -1,30 +1,42 @@
-"""Finds the sheet of a workbook that holds each table."""
+"""Opens a workbook of any format, and finds a sheet by its name."""
 
 from __future__ import annotations
 
 import difflib
+from typing import Protocol
 
 from .. import InputError
-from ._archive import reading
+from ._formats.archive import Archive, reading
+from ._formats.xlsx import Xlsx
 from ._sheet import SheetGrid
 from ._table import listing, quote
 from ._vocabulary import key_of
-from ._xlsx import Xlsx
 
+ZIP, OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 LEAVE_OUT = "start its name with _ to leave it out"
+
+
+class Format(Protocol):
+    visible: dict[str, bool]  # by the title of each sheet
+
+    def grid(self, title: str, label: str, *, head_only: bool = False) -> SheetGrid: ...
 
 
 class Workbook:
     def __init__(self, data: bytes, label: str) -> None:
         self.label = label
-        with reading(label):
-            self.xlsx = Xlsx(data)
-        self.titles = list(self.xlsx.sheets)
+        self.kind = "xls" if data.startswith(OLD_OFFICE) else "xlsx"
+        if b"opendocument.spreadsheet" in data[:200] or label.lower().endswith(".ods"):
+            self.kind = "ods" if self.kind == "xlsx" else self.kind
+        with reading(label, self.kind):
+            self.format = _open(data)
+        self.titles = list(self.format.visible)
         self.used: set[str] = set()
+        self.grids: dict[tuple[str, bool], SheetGrid] = {}
 
     def find(self, role: str) -> str | None:
         """The title of the sheet called `role`, in any case or spacing."""
-        found = [title for title in self.titles if key_of(title) == role]
+        found = [t for t in self.titles if key_of(t) == key_of(role) and not t.startswith("_")]
         if len(found) > 1:
             raise InputError(f"{self.label} has two sheets of {role}: {listing(found)}")
         return found[0] if found else None
@@ -32,6 +44,11 @@ class Workbook:
     def unused(self) -> list[str]:
         """The sheets that have not been read, and that the user has not marked as left out."""
         return [t for t in self.titles if t not in self.used and not t.startswith("_")]
+
+    def filled(self) -> list[str]:
+        """The visible sheets with anything in them."""
+        shown = [title for title in self.titles if self.format.visible[title]]
+        return [title for title in shown if len(self.grid(title, head_only=True).numbers)]
 
     def check_not_misspelt(self, role: str) -> None:
         for title in self.unused():
@@ -42,24 +59,46 @@ class Workbook:
                     f"sheet to {role!r} to use it, or {LEAVE_OUT}."
                 )
 
-    def sheet_for(self, role: str) -> SheetGrid:
-        """The sheet called `role`, or else the only visible sheet with anything in it."""
-        if (title := self.find(role)) is None:
-            shown = [title for title, sheet in self.xlsx.sheets.items() if sheet.visible]
-            filled = [title for title in shown if len(self.grid(title, head_only=True).numbers)]
-            if len(filled) != 1:
-                raise self.missing(role)
-            [title] = filled
-        self.used.add(title)
+    def title_for(self, role: str, named: str = "") -> str:
+        """The `named` sheet, or that called `role`, or the only visible one with anything in it."""
+        if named:
+            exact = [title for title in (named, named.strip("'")) if title in self.titles]
+            if (title := exact[0] if exact else self.find(named)) is None:
+                raise self.missing(named)
+            return title
+        if (title := self.find(role)) is None and len(filled := self.filled()) != 1:
+            raise self.missing(role)
+        return filled[0] if title is None else title
+
+    def sheet_for(self, role: str, named: str = "") -> SheetGrid:
+        self.used.add(title := self.title_for(role, named))
         return self.grid(title)
 
     def missing(self, role: str) -> InputError:
         return InputError(
             f"{self.label} has no sheet {role!r}; its sheets are "
-            f"{listing([quote(title) for title in self.titles], 10)}"
+            f"{listing([quote(title) for title in self.titles], 10)}. Name one as in "
+            f'"{self.label}#{self.titles[-1]}".'
         )
 
     def grid(self, title: str, *, head_only: bool = False) -> SheetGrid:
-        label = f"{self.label}, sheet {title!r}"
-        with reading(label):
-            return self.xlsx.grid(title, label, head_only=head_only)
+        key, label = (title, head_only and self.kind == "xlsx"), f"{self.label}, sheet {title!r}"
+        if key not in self.grids:
+            with reading(label, self.kind):
+                self.grids[key] = self.format.grid(title, label, head_only=head_only)
+        return self.grids[key]
+
+
+def _open(data: bytes) -> Format:
+    """The libraries for the rarer formats load only when they are needed."""
+    if data.startswith(OLD_OFFICE):
+        if "EncryptedPackage".encode("utf-16-le") in data:
+            raise ValueError("it has a password")
+        from ._formats.xls import Xls
+
+        return Xls(data)
+    if (archive := Archive(data)).has("content.xml"):
+        from ._formats.ods import Ods
+
+        return Ods(archive, data)
+    return Xlsx(archive)

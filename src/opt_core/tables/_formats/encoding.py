@@ -5,16 +5,15 @@ from __future__ import annotations
 import codecs
 import re
 import unicodedata
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
 
 from charset_normalizer import from_bytes
 
-from .. import InputError
-from ._options import Options
-from ._table import SEPARATORS, Score, quote
+from ... import InputError
+from .._options import Options
+from .._table import SEPARATORS, Score, quote
 
 MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
@@ -45,6 +44,7 @@ EVERYDAY = {
     "cp949": rb"[\xa1-\xa3\xb0-\xc8][\xa1-\xfe]",
     "cp950": rb"[\xa1-\xc6].",
 }
+LATIN = ("cp1252", "cp1250", "cp1254", "cp1257")
 CLEAR_LEAD = 0.03  # in charset-normalizer's measure of mess, from 0 to 1
 
 
@@ -58,29 +58,31 @@ class Decoded:
     options: Options
     guesses: tuple[str, ...] = ()
 
-    def confirm(self, names: Iterable[str]) -> None:
-        """Called with the text that is put to use: a guess matters only if it shows there."""
+    def confirm(self, names: Iterable[str], known: bool = True) -> None:
+        """Called with the text that is put to use: a guess matters only if it shows there. It then
+        changes only the spelling, unless the names are not `known` from another table."""
         if not self.guesses:
             return
-        used, sample = self.guesses[0], ""
+        used, sample, others = self.guesses[0], "", ""
         for name in (name for name in names if not name.isascii()):
-            sample = sample or name
             raw = name.encode(used, "replace")
             readings = {raw.decode(page, "replace"): page for page in reversed(self.guesses)}
-            if len(readings) > 1 or "\ufffd" in name:
-                ranked = sorted(readings.items(), key=lambda item: self.guesses.index(item[1]))
-                choices = " or ".join(f"{quote(text)} in {page}" for text, page in ranked[:4])
+            ranked = sorted(readings.items(), key=lambda item: self.guesses.index(item[1]))
+            choices = [f"{quote(text)} in {page}" for text, page in ranked[:4]]
+            if (len(readings) > 1 and not known) or "\ufffd" in name:
                 raise InputError(
                     f"{self.label} is not UTF-8, and its code page is unclear: line "
-                    f"{self._line_of(name)} has {choices}. Save it as UTF-8, or name the code "
-                    f"page, as in {self.options.spell('encoding', used)}."
+                    f"{self._line_of(name)} has {' or '.join(choices)}. Save it as UTF-8, or name "
+                    f"the code page, as in {self.options.spell('encoding', used)}."
                 )
+            if not sample or (len(readings) > 1 and not others):
+                sample, others = name, " or ".join(choices[1:3])
         if sample:
-            warnings.warn(
+            self.options.warn(
                 f"{self.label} is not UTF-8. It was read as {used}, which gives names such as "
-                f"{quote(sample)}; if that is wrong, set {self.options.spell('encoding')}.",
+                f"{quote(sample)}{f' (and not {others})' * bool(others)}; if that is wrong, set "
+                f"{self.options.spell('encoding')}.",
                 UnicodeWarning,
-                stacklevel=2,
             )
 
     def _line_of(self, name: str) -> int:
@@ -103,7 +105,7 @@ def decode(data: bytes, label: str, options: Options, score: Score) -> Decoded:
     if options.encoding is not None:
         return Decoded(label, _strictly(data, options.encoding, label), options)
     if data.count(0, 0, 4096) > 8:
-        raise InputError(f"{label} is not a text file or an xlsx workbook")
+        raise InputError(f"{label} is not a text file, a workbook or a Parquet file")
     lossy = data.decode("utf-8", "replace")
     broken = lossy.count("\ufffd")
     if len(lossy) - len(lossy.encode("ascii", "ignore")) >= 3 * broken:
@@ -145,7 +147,15 @@ def _guess(data: bytes, score: Score) -> tuple[str, ...]:
     best = {page for page in pages if mess.get(page, 1) < least + CLEAR_LEAD}
     if "cp949" in best and len(sample) < 200:  # a few Chinese names can pass for Korean
         best.add("gb18030")
-    return tuple(page for page in pages if page in best) or CODE_PAGES
+    if "cp1252" in pages and _is_western(texts["cp1252"]):
+        best.add("cp1252")
+    return tuple(page for page in pages if page in best) or tuple(pages) or CODE_PAGES
+
+
+def _is_western(text: str) -> bool:
+    """Whether its odd letters are those of Western Europe, and stand as they do there."""
+    letters = re.findall(r"[^\0-\x7f]", text.lower())
+    return set(letters) <= set("àáâãäåæçèéêëìíîïñòóôõöøùúûüÿßœ€£°ºª’‘“”–—\xa0")
 
 
 def _decodes(data: bytes, page: str) -> bool:
@@ -162,6 +172,10 @@ def _plausible(text: str, page: str) -> bool:
         letters = [letter.encode(page, "replace") for letter in text if not letter.isascii()]
         if sum(not re.fullmatch(EVERYDAY[page], letter) for letter in letters) > len(letters) / 8:
             return False
+    if page in LATIN and re.search(r"[À-ž]{4}|(?<![A-Za-z])[À-ž]{3}(?![A-Za-z])", text):
+        return False
+    if page in LATIN and re.search(r"[^\W\d][¡-©«¬¯±¹¿×÷³][a-z]|[£¥¯¦][^\W\d]{2}", text):
+        return False
     inside = re.findall(r"(?<=[A-Za-z])[^\0-\x7f](?=[a-z])", text)
     return not any(
         unicodedata.category(letter)[0] in "LM" and "LATIN" not in unicodedata.name(letter, "")

@@ -1,4 +1,4 @@
-"""Streams the XML parts of an xlsx file, within limits on what a small file can unpack to.
+"""Streams the XML parts of a workbook, within limits on what a small file can unpack to.
 
 openpyxl's reader pads every row and every gap between rows, holds whole parts in memory, and knows
 only one of the format's two sets of namespaces. So the parts go straight to expat.
@@ -12,10 +12,10 @@ import re
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TypeAlias
+from typing import IO, TypeAlias
 from xml.parsers import expat
 
-from .. import InputError
+from ... import InputError
 
 MOST_ROWS, MOST_COLUMNS = 2**20, 2**14  # the format's own
 MOST_LETTERS = 2**17  # in a cell: four times Excel's limit, and that of Python's csv module
@@ -23,7 +23,7 @@ MOST_BYTES = 800 * 10**6  # unpacked: some twenty million cells
 # Spreadsheets pack their XML 5 to 40 times. Below the free size, any ratio is harmless.
 MOST_RATIO, FREE_BYTES = 250, 16 * 10**6
 MOST_DEPTH, LONGEST_TAG = 100, 2**22  # expat holds every open element, and any unfinished tag
-CHUNK = 2**16
+CHUNK, BLOCK = 2**16, 2**19  # bytes given to expat, and to `Handler.lift`
 ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
 
 Attributes: TypeAlias = dict[str, str]
@@ -43,6 +43,8 @@ class LocalNames(dict[str, str]):
 class Handler:
     """Receives a part's elements, and gathers the text of those that it asks for."""
 
+    item = b""  # the element of which `lift` takes runs
+
     def __init__(self) -> None:
         self.local, self.depth = LocalNames({name: name for name in ("c", "v", "row", "t")}), 0
         self.pieces: list[str] = []
@@ -58,6 +60,10 @@ class Handler:
         if self.listening:
             self.pieces.append(piece)
 
+    def lift(self, xml: bytes) -> bytes:
+        """Takes what it can from a run of whole items without expat, and gives the rest."""
+        return xml
+
     def take_text(self) -> str:
         """The text gathered so far, with escapes such as ``_x000D_`` decoded."""
         text = "".join(self.pieces)
@@ -71,11 +77,6 @@ class Handler:
 def unescape(text: str) -> str:
     halves = ESCAPE.sub(lambda match: chr(int(match[1], 16)), text)
     return halves.encode("utf-16", "surrogatepass").decode("utf-16", "surrogatepass")
-
-
-def escape(text: str) -> str:
-    """Protects what looks like an escape, and the carriage return, which XML would drop."""
-    return re.sub("_(?=x[0-9A-Fa-f]{4}[_\r])", "_x005F_", text).replace("\r", "_x000D_")
 
 
 def check_length(letters: int) -> None:
@@ -125,24 +126,35 @@ class Archive:
                 f"{self.allowance / 1e6:,.0f} MB"
             )
 
+    def read(self, path: str) -> bytes:
+        self.admit(path)
+        with self.zip.open(self.parts[_part_key(path)]) as part:
+            return b"".join(iter(lambda: part.read(BLOCK), b""))
+
     def parse(self, path: str, handler: Handler, done: Callable[[], bool] = lambda: False) -> None:
         self.admit(path)
         parser = expat.ParserCreate()
         parser.buffer_text = True
         parser.StartElementHandler, parser.EndElementHandler = handler.start, handler.end
         parser.CharacterDataHandler = handler.text
-        parser.StartDoctypeDeclHandler = _refuse_doctype
+        parser.StartDoctypeDeclHandler = refuse_doctype
+        fed, regular = 0, False
+        parser.XmlDeclHandler = lambda version, encoding, alone: encodings.append(encoding)
+        encodings: list[str | None] = []
         with self.zip.open(self.parts[_part_key(path)]) as part:
-            while chunk := part.read(CHUNK):
-                parser.Parse(chunk)
-                if done():
-                    return
-                check_length(sum(map(len, handler.pieces)) // len("_x0000_"))
-                if (
-                    handler.depth > MOST_DEPTH
-                    or part.tell() - parser.CurrentByteIndex > LONGEST_TAG
-                ):
-                    raise ValueError("its XML is not a spreadsheet's")
+            for block, whole in _blocks(part, handler.item):
+                # Only if expat stands between two items, and not inside a comment, say.
+                xml = handler.lift(block) if whole and regular else block
+                for start in range(0, len(xml), CHUNK):
+                    parser.Parse(chunk := xml[start : start + CHUNK])
+                    fed += len(chunk)
+                    if done():
+                        return
+                    check_length(sum(map(len, handler.pieces)) // len("_x0000_"))
+                    if handler.depth > MOST_DEPTH or fed - parser.CurrentByteIndex > LONGEST_TAG:
+                        raise ValueError("its XML is not a spreadsheet's")
+                unicode = all((name or "utf-8").lower() == "utf-8" for name in encodings)
+                regular = whole and unicode and fed - parser.CurrentByteIndex < 16
         parser.Parse(b"", True)
 
     def visit(self, path: str, visit: Callable[[str, str, Attributes], None]) -> None:
@@ -164,25 +176,40 @@ class Archive:
         return links
 
 
+def _blocks(part: IO[bytes], item: bytes) -> Iterator[tuple[bytes, bool]]:
+    """The part in pieces, and whether each ends with an item. The first is short."""
+    rest, end, size = b"", b"</%s>" % item, CHUNK // 8
+    while block := part.read(size):
+        block, size = rest + block, BLOCK
+        cut = block.rfind(end) + len(end) if item and end in block else len(block)
+        if cut == len(block) and not block.endswith(end) and item and len(block) < 4 * BLOCK:
+            rest = block  # a wide row
+            continue
+        yield block[:cut], block[:cut].endswith(end)
+        rest = block[cut:]
+    yield rest, False
+
+
 def _part_key(path: str) -> str:
     return path.replace("\\", "/").lstrip("/").lower()
 
 
-def _refuse_doctype(*_: object) -> None:
+def refuse_doctype(*_: object) -> None:
     raise ValueError("its XML declares entities, which could expand without limit")
 
 
 @contextmanager
-def reading(label: str) -> Iterator[None]:
+def reading(label: str, kind: str) -> Iterator[None]:
     """Turns whatever is wrong with a workbook into an `InputError`."""
     try:
         yield
-    except MemoryError:
+    except (MemoryError, KeyboardInterrupt, SystemExit, ImportError):
         raise
     except PastLimit as error:
         raise InputError(f"{label} is too large to read: it has {error}.") from None
-    except Exception as error:  # a damaged file fails in zipfile, zlib or expat, in any way
+    except BaseException as error:  # a damaged file fails in any way, even by a panic in Rust
+        reason = " ".join(str(error).split())[:200]
         raise InputError(
-            f"{label} cannot be read as an xlsx workbook ({str(error)[:200]}). "
+            f"{label} cannot be read as an {kind} workbook ({reason}). "
             "Save it again as xlsx or CSV."
         ) from error

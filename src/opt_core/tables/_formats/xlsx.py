@@ -7,14 +7,16 @@ import re
 from array import array
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format, is_timedelta_format
-from openpyxl.utils.cell import column_index_from_string, range_boundaries
+from openpyxl.utils.cell import column_index_from_string
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
 
-from ._archive import (
+from .._sheet import Cover, SheetGrid, box_of, merged
+from .._table import HEAD_ROWS, Cells, Indices, Unusable
+from .archive import (
     MOST_COLUMNS,
     MOST_ROWS,
     Archive,
@@ -23,8 +25,7 @@ from ._archive import (
     PastLimit,
     unescape,
 )
-from ._sheet import Cover, SheetGrid
-from ._table import HEAD_ROWS, Unusable
+from .plain import lift_cells, lift_texts
 
 Display: TypeAlias = Callable[[float], Any]
 
@@ -37,17 +38,13 @@ TRUE = ("1", "true")
 PERCENT_FORMATS = {"67": "0%", "68": "0.00%"}  # built in for Thai, and unknown to openpyxl
 
 
-class Sheet(NamedTuple):
-    part: str
-    visible: bool
-
-
 class Xlsx:
     """What the sheets of a workbook share: its text, its number formats and its settings."""
 
-    def __init__(self, data: bytes) -> None:
-        self.archive = Archive(data)
-        self.sheets: dict[str, Sheet] = {}
+    def __init__(self, archive: Archive) -> None:
+        self.archive = archive
+        self.sheets: dict[str, str] = {}  # the part of each
+        self.visible: dict[str, bool] = {}
         self.epoch, self.computed = WINDOWS_EPOCH, True
         self.keeps_stored_zeros = False
         main = dict(self.archive.links("").values()).get("officeDocument")
@@ -59,19 +56,21 @@ class Xlsx:
             raise ValueError("it has no sheet of cells")
         parts = {k: path for k, path in self.links.values() if k in ("styles", "sharedStrings")}
         parts = {k: path for k, path in parts.items() if self.archive.has(path)}
-        self.archive.admit(*parts.values(), *(sheet.part for sheet in self.sheets.values()))
+        self.archive.admit(*parts.values(), *self.sheets.values())
         self.displays = self._read_styles(parts["styles"]) if "styles" in parts else {}
         shared = _SharedText()
         if "sharedStrings" in parts:
             self.archive.parse(parts["sharedStrings"], shared)
-        self.texts = shared.texts
+        self.texts = np.array([*shared.texts, None], object)[:-1]
+        self.lengths = np.array([len(text) * bool(text.strip()) for text in shared.texts], np.intp)
 
     def _setting(self, parent: str, name: str, values: Attributes) -> None:
         if name == "sheet":
             kind, part = self.links.get(values.get("id", ""), ("", ""))
             if kind == "worksheet":
-                visible = values.get("state", "visible") == "visible"
-                self.sheets[unescape(values["name"])] = Sheet(part, visible)
+                title = unescape(values["name"])
+                self.sheets[title] = part
+                self.visible[title] = values.get("state", "visible") == "visible"
         elif name == "workbookPr" and values.get("date1904") in TRUE:
             self.epoch = MAC_EPOCH
         elif name == "fileVersion":
@@ -97,33 +96,35 @@ class Xlsx:
                 styles.append(values.get("numFmtId", "0"))
 
         self.archive.visit(part, visit)
-        shown = {k: self._display(formats.get(k, "")) for k in set(styles)}
+        shown = {k: display_of(formats.get(k, ""), self.epoch) for k in set(styles)}
         return {str(index): how for index, k in enumerate(styles) if (how := shown[k])}
-
-    def _display(self, code: str) -> Display | None:
-        if is_date_format(code):
-            return partial(_date, epoch=self.epoch, duration=is_timedelta_format(code))
-        code = re.sub(r"\[[^]]*]|[_*].", "", code)  # colours, locales and padding show no sign
-        if "%" in re.sub(r'"[^"]*"|\\.', "", code):
-            return partial(_percentage, scale=100)
-        if "%" in code:
-            return partial(_percentage, scale=1)
-        if re.fullmatch("00+", code):
-            return lambda number: str(number).zfill(len(code)) if type(number) is int else number
-        return None
 
     def grid(self, title: str, label: str, *, head_only: bool = False) -> SheetGrid:
         cells = _Cells(self)
         self.archive.parse(
-            self.sheets[title].part, cells, lambda: head_only and cells.filled_rows > HEAD_ROWS
+            self.sheets[title], cells, lambda: head_only and cells.filled_rows > HEAD_ROWS
         )
-        grid = SheetGrid(label, cells.rows, cells.columns, cells.values, cells.covers)
-        if len(hidden := np.intersect1d(cells.hidden, grid.numbers)):
-            grid.notes.append(f"{label}: hidden rows are read too, first row {hidden[0]}")
+        rows, columns, values = cells.gathered()
+        grid = SheetGrid(label, rows, columns, values, cells.covers)
+        grid.note_hidden(cells.hidden)
         if self.computed and cells.formulas == cells.zeros > 0:
             doubt = f"{label}: every formula gives 0. If that is wrong, {RECALCULATE}."
             (grid.warnings if self.keeps_stored_zeros else grid.notes).append(doubt)
         return grid
+
+
+def display_of(code: str, epoch: Any) -> Display | None:
+    """What a number format makes of a number, if it shows something else."""
+    if is_date_format(code):
+        return partial(_date, epoch=epoch, duration=is_timedelta_format(code))
+    code = re.sub(r"\[[^]]*]|[_*].", "", code)  # colours, locales and padding show no sign
+    if "%" in re.sub(r'"[^"]*"|\\.', "", code):
+        return partial(_percentage, scale=100)
+    if "%" in code:
+        return partial(_percentage, scale=1)
+    if re.fullmatch("00+", code):
+        return lambda number: str(number).zfill(len(code)) if type(number) is int else number
+    return None
 
 
 def _date(number: float, epoch: Any, duration: bool) -> Any:
@@ -139,10 +140,18 @@ def _percentage(number: float, scale: int) -> Any:
 
 
 class _SharedText(Handler):
+    item = b"si"
+
     def __init__(self) -> None:
         super().__init__()
         self.texts: list[str] = []
         self.phonetic = False  # a reading aid above Japanese text, and no part of it
+
+    def lift(self, xml: bytes) -> bytes:
+        if self.depth != 1 or (texts := lift_texts(xml)) is None:
+            return xml
+        self.texts += texts
+        return b""
 
     def start(self, name: str, attributes: Attributes) -> None:
         self.depth += 1
@@ -161,6 +170,8 @@ class _SharedText(Handler):
 class _Cells(Handler):
     """Lists the cells of a sheet that hold something, with their rows and columns from 1."""
 
+    item = b"row"
+
     def __init__(self, book: Xlsx) -> None:
         super().__init__()
         self.book = book
@@ -173,6 +184,35 @@ class _Cells(Handler):
         self.cell: Attributes | None = None
         self.formula: Attributes | None = None
         self.has_value = self.phonetic = False
+        self.lifted: list[tuple[Indices, Indices, Cells]] = []
+
+    def lift(self, xml: bytes) -> bytes:
+        book = self.book
+        if self.depth != 2 or not (
+            lifted := lift_cells(xml, book.texts, book.lengths, book.displays)
+        ):
+            return xml
+        self.lifted.append(lifted[:3])
+        self.hidden += lifted.hidden
+        self.formulas += lifted.formulas
+        self.filled_rows += int(np.count_nonzero(np.diff(lifted.rows)))
+        self._count(lifted.letters)
+        return lifted.rest
+
+    def gathered(self) -> list[Any]:
+        """The rows, the columns and the values."""
+        parsed = (
+            np.array(self.rows),
+            np.array(self.columns),
+            np.array([*self.values, None], object)[:-1],
+        )
+        return [np.concatenate(parts) for parts in zip(parsed, *self.lifted, strict=True)]
+
+    def _count(self, letters: int) -> None:
+        """Each use of a shared text counts, since columns of text are copied as they are read."""
+        self.letters += letters
+        if self.letters > self.book.archive.allowance:
+            raise PastLimit(f"over {self.book.archive.allowance:,} characters in one sheet")
 
     def start(self, name: str, attributes: Attributes) -> None:
         self.depth += 1
@@ -193,9 +233,7 @@ class _Cells(Handler):
             if attributes.get("hidden") in TRUE:
                 self.hidden.append(self.row)
         elif name == "mergeCell":
-            cells = attributes["ref"]
-            reason = f"part of the merged cell {cells} (unmerge it and fill each cell)"
-            self._cover(cells, Unusable(reason, merged=True))
+            self.covers.append(merged(*box_of(attributes["ref"])))
 
     def end(self, name: str) -> None:
         self.depth -= 1
@@ -227,17 +265,9 @@ class _Cells(Handler):
         if self.row < 1:
             raise ValueError(f"it has a row numbered {self.row}")
 
-    def _cover(self, cells: str, marker: Unusable) -> None:
-        left, top, right, bottom = range_boundaries(cells)
-        rows = min(top or 1, MOST_ROWS), min(bottom or MOST_ROWS, MOST_ROWS)
-        self.covers.append(Cover(*rows, left or 1, right or MOST_COLUMNS, marker))
-
     def _keep(self, value: Any) -> None:
         if isinstance(value, str):
-            # Each use of a shared text counts, since columns of text are copied as they are read.
-            self.letters += len(value)
-            if self.letters > self.book.archive.allowance:
-                raise PastLimit(f"over {self.book.archive.allowance:,} characters in one sheet")
+            self._count(len(value))
             if not value.strip():
                 return
         self.filled_rows += not self.rows or self.rows[-1] != self.row
@@ -251,7 +281,7 @@ class _Cells(Handler):
             self.formulas, self.zeros = self.formulas + 1, self.zeros + (text == "0")
         if self.formula is not None and self._is_placeholder(kind, text):
             if self.formula.get("t") in ("array", "dataTable") and "ref" in self.formula:
-                self._cover(self.formula["ref"], UNCOMPUTED)
+                self.covers.append(Cover(*box_of(self.formula["ref"]), UNCOMPUTED))
             return UNCOMPUTED
         if not text:
             return ""

@@ -1,0 +1,103 @@
+"""Cuts a sheet into the blocks of cells that empty rows and columns set apart."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._matrix import is_closed
+from .._numbers import is_figure
+from .._sheet import Box, SheetGrid
+from .._table import Indices, text_of
+
+MOST_PIECES = 300  # a sheet with more is one table, with many empty rows
+
+
+@dataclass(eq=False)
+class Block:
+    grid: SheetGrid
+    place: str  # as the user would name it
+    sheet: str  # its title
+    above: str = ""  # a title that stands apart, over the block
+
+    @cached_property
+    def head(self) -> list[list[Any]]:
+        return self.grid.corner(40)
+
+    @cached_property
+    def caption(self) -> str:
+        """The titles over the block, and its corner."""
+        texts = [self.above]
+        for row in self.head[:4]:
+            cells = [text_of(cell) for cell in row if text_of(cell)]
+            texts += cells[:1] if len(cells) == 1 or text_of(row[0]) else []
+            if len(cells) > 1:
+                break
+        return " ".join(filter(None, texts))
+
+
+def place_in(file: str, sheet: str, box: Box | None) -> str:
+    return file + "#" * bool(sheet or box) + "!".join(map(str, filter(None, (sheet, box))))
+
+
+def blocks_of(grid: SheetGrid, file: str, sheet: str) -> list[Block]:
+    """An empty row inside a table, or an empty column, does not end it."""
+    boxes: list[Box] = []
+    if not _cut(*grid.places(), boxes) or len(boxes) == 1:
+        return [Block(grid, place_in(file, sheet, None), sheet)]
+    joined: list[Box] = []
+    titles: dict[Box, str] = {}
+    for box in sorted(boxes):
+        head = grid.window(box._replace(bottom=min(box.bottom, box.top + 5))).corner(40)
+        over = [
+            k for k, own in enumerate(joined) if own.left <= box.left and box.right <= own.right
+        ]
+        beside = [k for k, own in enumerate(joined) if own[:2] == box[:2]]
+        if box.left == box.right and box.bottom < box.top + 3 and not _has_figures(head):
+            titles[box] = " ".join(text_of(row[0]) for row in head)
+        elif beside and len(head) > 1 and all(map(_is_value, (row[0] for row in head[1:]))):
+            joined[beside[-1]] = joined[beside[-1]]._replace(right=box.right)
+        elif over and joined[over[-1]].bottom < box.top and not _is_headed(head):
+            joined[over[-1]] = joined[over[-1]]._replace(bottom=box.bottom)
+        else:
+            joined.append(box)
+    if len(joined) <= 1 and all(own.bottom < box.top for own in titles for box in joined):
+        return [Block(grid, place_in(file, sheet, None), sheet)]
+    blocks = []
+    for box in joined:
+        near = [own for own in titles if 0 < box.top - own.bottom < 4]
+        near = [own for own in near if box.left - 1 <= own.left <= box.right]
+        above = titles[near[-1]] if near else ""
+        blocks.append(Block(grid.window(box), place_in(file, sheet, box), sheet, above))
+    return blocks
+
+
+def _cut(rows: Indices, columns: Indices, boxes: list[Box], depth: int = 0) -> bool:
+    """Adds the boxes that no empty row or column crosses. False if there are too many."""
+    for own in (rows, columns) if depth < 20 else ():
+        used = np.flatnonzero(np.bincount(own - own.min())) + own.min()
+        if len(starts := used[1:][np.diff(used) > 1]):
+            parts = np.searchsorted(starts, own, "right")
+            return len(boxes) + len(starts) < MOST_PIECES and all(
+                _cut(rows[parts == k], columns[parts == k], boxes, depth + 1)
+                for k in range(len(starts) + 1)
+            )
+    boxes.append(Box(int(rows.min()), int(rows.max()), int(columns.min()), int(columns.max())))
+    return True
+
+
+def _is_value(cell: object) -> bool:
+    return is_figure(cell) or is_closed(cell)
+
+
+def _has_figures(rows: list[list[Any]]) -> bool:
+    return any(_is_value(cell) for row in rows for cell in row)
+
+
+def _is_headed(head: list[list[Any]]) -> bool:
+    """Whether the first full row has only words, or is the top of a matrix."""
+    row = next((row for row in head if sum(cell != "" for cell in row) > 1), head[0])
+    return not _has_figures([row]) or (row[0] == "" and len(head) > 1)
