@@ -18,7 +18,7 @@ made = table["production_2016"] * problem.demand.sum() / table["production_2016"
 today = oc.solve(problem.replace(production_min=made, production_max=made))
 
 result = oc.solve(problem)
-comparison = result.compare(today.plan)
+comparison = result.compare(today)
 print(comparison.summary())
 result.report(
     sys.argv[1] if len(sys.argv) > 1 else "coal.html",

@@ -71,6 +71,7 @@ def test_docstrings(name):
     ("name", "expected"),
     [
         ("coal", "26,832.85  13.85 %"),
+        ("coal_report", "4,313.6 (13.85%)"),
         ("what_if", "Guizhou"),
         ("from_pot", "Sinkhorn"),
         ("clustering", "sizes"),

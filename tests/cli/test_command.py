@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import openpyxl
 import pandas as pd
 import pytest
 from sample_tables import EXPECTED, TEXTS, edited, write
@@ -136,6 +137,12 @@ def test_stopped_early_is_exit_4(run):
         (f"{TABLES} --out plan/..", "would replace an input"),
         (f"{TABLES} --out sources.csv/plan", "not a folder"),
         (f"{TABLES} --out {'x' * 300}", "cannot write"),
+        (f"{TABLES} --report plan.xlsx", "must end in .html"),
+        (f"{TABLES} --out plan.html --report plan.html", "two outputs"),
+        (f"{TABLES} --report sources.csv/plan.html", "not a folder"),
+        (f"{TABLES} --baseline absent.csv --out plan", "cannot read the baseline"),
+        (f"{TABLES} --baseline lanes.csv --report plan.html", "has no column 'flow'"),
+        (f"{TABLES} --column sent=baseline.flow", "give --baseline too"),
         (f"{TABLES} --plot map.doc", "must end in .png"),
         (f"{TABLES} --out plan --plot map.png", "'latitude', which is needed for --plot"),
     ],
@@ -153,6 +160,78 @@ def test_an_input_is_safe_under_another_name(run):
     code, _, err = run("solve book.xlsx --out plan.xlsx")
     assert code == 2
     assert "would replace an input" in err
+
+
+def test_a_network_with_every_output(run):
+    run("example network firm.xlsx")
+    code, out, err = run("solve firm.xlsx --json --out plan --plot map.svg --report plan.html")
+    assert code == 0, err
+    values, result = json.loads(out), oc.solve(oc.Network.from_tables("firm.xlsx"))
+    scalars = {k for k, v in vars(result).items() if isinstance(v, str | float | int) and k[0] != "_"}
+    assert values.keys() == scalars | {"epsilon", "notes"}
+    assert sum(v for k, v in values.items() if k.endswith("_cost")) == pytest.approx(result.cost)
+    assert sorted(path.stem for path in Path("plan").iterdir()) == sorted(result.to_frames().keys())
+    assert "Plan for firm" in Path("plan.html").read_text(encoding="utf-8")
+    assert Path("map.svg").stat().st_size
+    code, _, err = run("solve firm.xlsx --method gas2")
+    assert (code, "only the method exact" in err) == (2, True)
+
+
+def test_what_c_code_prints_stays_out_of_the_result(run):
+    run("example network firm.xlsx")
+    done = python(
+        "-c",
+        """if True:
+        import ctypes, os, sys
+        from opt_core.cli import _commands, main
+
+        def noisy(*model, solve=_commands.solve, **options):
+            os.write(1, b"at once")
+            ctypes.CDLL("ucrtbase" if os.name == "nt" else None).puts(b"from a buffer")
+            return solve(*model, **options)
+
+        _commands.solve = noisy
+        sys.exit(main(["solve", "firm.xlsx", "--json"]))
+        """,
+    )
+    assert json.loads(done.stdout)["status"] == "optimal"
+
+
+def test_python_writes_the_same_workbook(run):
+    Path("today.csv").write_text("From,To,sent\nNA,Paris,1500.5\nNA,Metz,700\n")
+    flags = "--baseline today.csv --column sent=baseline.flow"
+    code, out, _ = run(f"{TABLES} {flags} --out theirs.xlsx")
+    result = oc.solve(oc.Problem.from_tables("sources.csv", "targets.csv", "lanes.csv"))
+    comparison = result.compare("today.csv", columns={"sent": "flow"})
+    assert (code, out) == (0, f"{result.summary()}\n{comparison.summary()}\n")
+    result.to_frames(baseline=comparison).write("ours.xlsx")
+    ours, theirs = (
+        {sheet.title: list(sheet.values) for sheet in openpyxl.load_workbook(f"{name}.xlsx")}
+        for name in ("ours", "theirs")
+    )
+    assert ours == theirs
+    assert {"changes", "broken_limits"} <= ours.keys()
+
+
+def test_a_baseline_in_json_and_in_a_folder(run):
+    Path("today.csv").write_text("source,target,flow\nNA,Paris,1500.5\nNA,Metz,690\nLyon,Metz,10\n")
+    values = json.loads(run(f"{TABLES} --baseline today.csv --json --out plan")[1])
+    baseline, cost = values["baseline"], 1500.5 * 9.75 + 690 * 8.5 + 10 * 1.25
+    assert (baseline["cost"], baseline["saving"]) == pytest.approx((cost, cost - values["cost"]))
+    assert baseline["missing_lanes"] == [{"source": "Lyon", "target": "Metz", "flow": 10}]
+    assert [row["limit"] for row in baseline["broken_limits"]] == ["lane_min", "production_min"]
+    assert len(pd.read_csv("plan/changes.csv")) == baseline["changes_count"] == 4
+
+
+@pytest.mark.parametrize("place", ["plan", "plan.xlsx"])
+def test_the_baseline_is_never_replaced(run, place):
+    run(f"{TABLES} --out {place}")
+    before = {path: path.read_bytes() for path in Path().rglob("*.*")}
+    code, _, err = run(f"{TABLES} --shortage-cost 1 --baseline {place} --out {place}")
+    assert (code, "would replace an input" in err) == (2, True)
+    with pytest.raises(oc.InputError, match="would replace an input"):
+        oc.solve(EXPECTED).to_frames(baseline=place).write(place)
+    assert {path: path.read_bytes() for path in Path().rglob("*.*")} == before
 
 
 def test_progress_shows_only_on_a_terminal(run, monkeypatch):
@@ -200,12 +279,13 @@ def test_a_scheduler_needs_its_extra(run, monkeypatch):
     assert 'pip install ".[dask]"' in err
 
 
-def test_the_commands_in_the_manual(run):
+@pytest.mark.parametrize("name", ["tables.md", "reports.md"])
+def test_the_commands_in_the_manual(run, name):
     """Each runs, and prints the lines shown below it, up to any "..."."""
-    page = (DOCS / "tables.md").read_text(encoding="utf-8")
+    page = (DOCS / name).read_text(encoding="utf-8")
     sessions = "".join(re.findall(r"```console\n(.*?)```", page, re.S)).replace("\\\n", "")
     commands = re.findall(r"^\$ opt-core (.*)\n((?:[^$].*\n)*)", sessions, re.M)
-    assert len(commands) >= 4
+    assert len(commands) >= 3
     for command, shown in commands:
         code, out, err = run(command)
         assert code == 0, err

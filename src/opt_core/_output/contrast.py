@@ -15,7 +15,7 @@ from .._base.arrays import Floats, Ints
 from .._base.dust import ROUNDING, tidy
 from .._base.wording import counted, figure, name_of
 from .ledger import Flows, Ledger, Operation, largest
-from .naming import ANY_MODE
+from .naming import NO_MODE
 from .table import Coded, Table, length, period_text, picked, stacked, text_of, without_blanks
 
 TOLERANCE = 1e-6  # of an amount: a limit is broken by more than this
@@ -36,7 +36,7 @@ LIMITS = {
 @dataclass(frozen=True, eq=False)
 class Baseline:
     """Rows of flows. `table` has the columns of `Naming.lane_columns`, whose labels go on with
-    the names that the model lacks. `ANY_MODE` stands for the only lane of a pair."""
+    the names that the model lacks."""
 
     table: Table
     amounts: Floats
@@ -179,7 +179,7 @@ def _lanes_of(ledger: Ledger, table: Table) -> tuple[Ints, list[Ints], Ints]:
     """Each row's key, its sites and its period. -1 stands for what the model lacks."""
     ends, count = [table["source"].codes, table["target"].codes], length(table)
     known = [ends[side] < len(ledger.naming.ends[side]) for side in (0, 1)]
-    modes = table["mode"].codes if "mode" in table else np.full(count, ANY_MODE)
+    modes = table["mode"].codes if "mode" in table else np.full(count, NO_MODE)
     periods = table["period"].codes if "period" in table else np.zeros(count, np.int64)
     keys = ledger.naming.join(ends[0], ends[1], modes, periods)
     sites = [np.where(known[side], ends[side] + ledger.naming.starts[side], -1) for side in (0, 1)]

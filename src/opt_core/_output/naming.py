@@ -27,18 +27,20 @@ class Naming:
     periods: Sequence[Hashable] | None = None
     modes: Sequence[Hashable] = ()
     lanes: Ints | None = None  # of a network, in three rows: their sources, targets and modes
+    unit: str | None = None  # of the amounts, if the tables stated it
 
     @classmethod
     def of(cls, model: Problem | Network) -> Naming:
+        unit = model._origin.units.get("amount")
         if isinstance(model, Problem):
             m, n = model.shape
-            return cls((m, n), (model.sources or range(m), model.targets or range(n)), (0, m))
+            return cls((m, n), (model.sources or range(m), model.targets or range(n)), (0, m), unit=unit)
         data, (count, n, k) = model._data, model.shape
         names, (modes, codes) = model._origin.labels or data.sites or range(n), _modes(data)
         periods = (data.periods or range(count)) if data.timed else None
         lanes = np.array([data.source, data.target, codes], np.int64)
         return cls(
-            (count, k) if data.timed else (k,), (names, names), (0, 0), periods, modes, lanes
+            (count, k) if data.timed else (k,), (names, names), (0, 0), periods, modes, lanes, unit
         )
 
     def split(self, keys: Ints) -> tuple[Ints, Ints, Ints, Ints]:

@@ -31,6 +31,7 @@ from .._output.report import check_suffix, page
 from .._output.review import Review
 from ..tables import Frames, NetworkFrames
 from ..tables._baseline import baseline_of
+from ..tables._baseline_table import OF_LANES
 from ..tables._write import paths_for, render
 from ._arguments import SOLVER_OPTIONS, Exit
 from ._examples import write_example
@@ -80,8 +81,12 @@ def run(arguments: Namespace) -> Exit:
 
 def _solve(arguments: Namespace, terminal: Terminal) -> Exit:
     _check_outputs(arguments)
+    own = {h: c for h, c in arguments.column if c and (c == "flow" or c.startswith("baseline."))}
+    if own and not arguments.baseline:
+        raise InputError(f"--column {'='.join(own.popitem())} is for a baseline; give --baseline too")
+    arguments.column = [pair for pair in arguments.column if pair not in own.items()]
     model = read_model(arguments, terminal)
-    baseline = _read_baseline(arguments, terminal, model)
+    baseline = _read_baseline(arguments, terminal, model, own)
     _check_places(arguments, model, baseline)
     given = {k: value for k in SOLVER_OPTIONS if (value := getattr(arguments, k)) is not None}
     client = given.pop("scheduler", None)
@@ -154,17 +159,19 @@ def _check_places(
 
 
 def _read_baseline(
-    arguments: Namespace, terminal: Terminal, model: Problem | Network
+    arguments: Namespace, terminal: Terminal, model: Problem | Network, own: dict[str, str]
 ) -> Baseline | None:
+    """`own` holds the mappings of headers that are for the baseline alone."""
     if not arguments.baseline:
         return None
     with terminal.console.status("Reading the baseline"):
         options = options_of(arguments, terminal)
-        return baseline_of(arguments.baseline, Naming.of(model), options, options.columns)
+        shared = {h: c for h, c in arguments.column if c is None or c in OF_LANES}
+        return baseline_of(arguments.baseline, Naming.of(model), options, shared | own)
 
 
 def _title(arguments: Namespace) -> str | None:
-    return f"Plan for {arguments.book.stem}" if arguments.book else None
+    return f"Plan for {input_paths(arguments)[0].stem}" if arguments.book else None
 
 
 def _map(result: Result | NetworkResult, kind: str) -> bytes:
