@@ -167,7 +167,9 @@ def test_a_network_with_every_output(run):
     code, out, err = run("solve firm.xlsx --json --out plan --plot map.svg --report plan.html")
     assert code == 0, err
     values, result = json.loads(out), oc.solve(oc.Network.from_tables("firm.xlsx"))
-    scalars = {k for k, v in vars(result).items() if isinstance(v, str | float | int) and k[0] != "_"}
+    scalars = {
+        k for k, v in vars(result).items() if isinstance(v, str | float | int) and k[0] != "_"
+    }
     assert values.keys() == scalars | {"epsilon", "notes"}
     assert sum(v for k, v in values.items() if k.endswith("_cost")) == pytest.approx(result.cost)
     assert sorted(path.stem for path in Path("plan").iterdir()) == sorted(result.to_frames().keys())

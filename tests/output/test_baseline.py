@@ -97,7 +97,10 @@ def test_flows_of_a_network_cost_what_highs_finds_with_them_held(fixed):
     for given, result in solved_cases(oc.Network, 25, fixed=fixed):
         assert result.compare(result).saving == pytest.approx(0, abs=1e-5 * abs(result.cost) + 1e-9)
         flows = result.flow * rng.choice([1, 1, 1, 0.5, 0], result.flow.shape)
-        found, held = result.compare(flows), by_highs(given | {"lane_min": flows, "lane_max": flows})
+        found, held = (
+            result.compare(flows),
+            by_highs(given | {"lane_min": flows, "lane_max": flows}),
+        )
         at_sites = found.broken_limits[~found.broken_limits["limit"].isin(["lane_min", "lane_max"])]
         assert (len(at_sites) == 0) == (held < np.inf)
         assert held == np.inf or found.baseline_cost == pytest.approx(held, abs=1e-6)
@@ -131,7 +134,8 @@ def test_a_regularised_plan():
     [
         OLD_PLAN,
         "source,target,flow\nLyon,Paris,4\nLyon,007,20\nKöln,Paris,25.5\nLyon,Paris,0.5\n",
-        "Shipments in May\n\nFrom;To;Quantity (t);Cost\nLyon;Paris;4,5;9\nLyon;007;20;9\nKöln;Paris;25,5;9\n",
+        "Shipments in May\n\nFrom;To;Quantity (t);Cost\n"
+        "Lyon;Paris;4,5;9\nLyon;007;20;9\nKöln;Paris;25,5;9\n",
         ",007,PARIS\nKöln,-,25.5\nLyon,20,4.5\n",
         "Flows\n,Lyon,Köln,Total\nParis,4.5,25.5,30\n007,20,,20\nTotal,24.5,25.5,50\n",
     ],
@@ -176,7 +180,7 @@ def test_a_plan_is_its_own_baseline(tmp_path, place, model):
 
 
 def test_a_site_that_is_gone(compare):
-    with pytest.raises(oc.InputError, match="not a source in the model.*skip_unknown"):
+    with pytest.raises(oc.InputError, match=r"not a source in the model.*skip_unknown"):
         compare(text := "source,target,flow\nLyon,007,20\nNancy,Paris,30\n")
     for found in compare(text, skip_unknown=True), compare(OLD_PLAN.replace("Köln", "Nancy")):
         assert found.missing_lanes["source"].tolist() == ["Nancy"]
@@ -185,7 +189,9 @@ def test_a_site_that_is_gone(compare):
 
 def test_modes_and_periods(compare):
     text = "source,target,mode,period,flow\nLyon,Dijon,Road,,10\nDijon,Metz,van,,10\n"
-    found = compare(text + "Lyon,Dijon,barge,june,7\nLyon,Metz,air,May,1\nLyon,Metz,,June,2\n", firm())
+    found = compare(
+        text + "Lyon,Dijon,barge,june,7\nLyon,Metz,air,May,1\nLyon,Metz,,June,2\n", firm()
+    )
     assert found.baseline_parts["transport"] == 2 * 30 + 12
     assert rows(found.missing_lanes) == [
         ["Lyon", "Dijon", "barge", "June", 7],  # which would come too late

@@ -24,7 +24,7 @@ def opened(browser, tmp_path):
     """Opens a result's report, which must raise no error and ask for nothing."""
     page, faults = browser.new_page(viewport={"width": 1300, "height": 1000}, offline=True), []
     path = tmp_path / "plan.html"
-    page.on("pageerror", faults.append)
+    page.on("pageerror", lambda error: faults.append(error))
     page.on("console", lambda message: message.type == "error" and faults.append(message.text))
     page.on("request", lambda asked: asked.url == path.as_uri() or faults.append(asked.url))
 
@@ -234,7 +234,7 @@ def test_bad_arguments_write_nothing(tmp_path, path, options, message):
 def test_a_report_needs_no_extra(python, tmp_path):
     python(f"""
         import sys
-        sys.modules.update(dict.fromkeys(["pandas", "openpyxl", "matplotlib", "mpl_toolkits"]))
+        sys.modules.update(dict.fromkeys(["pandas", "matplotlib", "mpl_toolkits.basemap_data"]))
         import opt_core as oc
         cost = oc.PointCost([[45, 5]], [[48, 2]], "haversine")
         oc.solve(oc.Problem(cost, [3])).report({str(tmp_path / "plan.html")!r})

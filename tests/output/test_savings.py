@@ -80,6 +80,13 @@ def test_an_unused_lane_pays_just_below_its_break_even_cost():
     assert listed > 50
 
 
+def test_a_vast_penalty_hides_no_small_saving():
+    cost = [[0.01, np.inf], [0.03, np.inf]]
+    problem = oc.Problem(cost, [5, 1], production_max=[2, 9], shortage_cost=1e15)
+    table = as_frame(Review(ledger_of(oc.solve(problem))).binding())
+    assert table[["name", "saving_per_unit"]].values.tolist() == [["source 0", 0.02]]
+
+
 def test_an_unused_depot_does_not_make_its_lanes_look_free():
     network = oc.Network([*"AAD"], [*"TDT"], [5, 4, 3], production_max={"A": 9}, demand={"T": 2})
     table = as_frame(Review(ledger_of(oc.solve(network))).unused())

@@ -8,7 +8,7 @@ the residual graph: its reduced cost, and those of a shortest way back.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -53,12 +53,20 @@ class Rates(NamedTuple):
 
 
 class Margins:
-    def __init__(self, nodes: int, kinds: Mapping[str, Arcs], price: float, whole: bool) -> None:
-        """`price` is the largest at any node. `whole` says that no arc is left out."""
-        self.nodes, self.kinds, self.whole = nodes + 1, kinds, whole
+    def __init__(
+        self, kinds: Mapping[str, Arcs], prices: Floats, costs: Iterable[Any], whole: bool
+    ) -> None:
+        """`prices` are the nodes', and `costs` the user's. `whole` says that no arc is left out."""
+        self.kinds, self.whole, self.nodes = kinds, whole, len(prices) + 1
+        self.sizes = np.append(np.abs(np.nan_to_num(prices, posinf=0, neginf=0)), 0)
+        self.least_dust = dust_of(25 * self.sizes.max(), *costs)
         total = sum(float(np.abs(arcs.amount).sum()) for arcs in kinds.values())
         self.dust = dust_of(total, *(own for a in kinds.values() for own in (a.low, a.high)))
-        self.price_dust = 1e-13 * price
+
+    def price_dust(self, arcs: Arcs) -> Floats:
+        """For each arc, so that a vast penalty elsewhere hides no saving."""
+        sizes: Floats = self.sizes[arcs.tails] + self.sizes[arcs.heads]
+        return self.least_dust + 1e-14 * sizes
 
     def room(self, arcs: Arcs) -> tuple[Mask, Mask]:
         """Whether each amount can rise, and whether it can fall."""
@@ -70,12 +78,12 @@ class Margins:
         arcs, (rises, falls) = self.kinds[kind], self.room(self.kinds[kind])
         binds = ~rises & (arcs.high > 0) if raising else ~falls & (arcs.low > 0)
         price = -arcs.margin if raising else arcs.margin
-        chosen = np.flatnonzero(binds & (price > self.price_dust))
+        chosen = np.flatnonzero(binds & (price > self.price_dust(arcs)))
         chosen = chosen[np.argsort(-price[chosen], kind="stable")]
         arcs = arcs.where(chosen)
         ends = (arcs.heads, arcs.tails) if raising else (arcs.tails, arcs.heads)
         detour, exact = self._distances(*ends)
-        rate = tidy(price[chosen] - detour, self.price_dust)
+        rate = tidy(price[chosen] - detour, self.price_dust(arcs))
         order = np.argsort(-rate, kind="stable")[: np.count_nonzero(rate > 0)]
         return Rates(arcs.where(order), rate[order], exact[order])
 
@@ -84,7 +92,7 @@ class Margins:
         that no cost would bring into use are left out."""
         arcs = arcs.where(np.argsort(arcs.margin, kind="stable"))
         detour, exact = self._distances(arcs.heads, arcs.tails)
-        rate = tidy(np.maximum(arcs.margin, 0) + detour, self.price_dust)
+        rate = tidy(np.maximum(arcs.margin, 0) + detour, self.price_dust(arcs))
         order = np.argsort(rate, kind="stable")[: np.count_nonzero(rate < math.inf)]
         return Rates(arcs.where(order), rate[order], exact[order])
 
@@ -184,4 +192,6 @@ def margins_of(result: Result, some: Arcs | None = None) -> Margins:
         "served": Arcs.of(targets, targets, -1, served, problem.demand, most, prices),
         "shortage": short.where(penalty < math.inf),
     }
-    return Margins(m + n, kinds, float(np.abs(prices[served > 0]).max(initial=0)), whole)
+    worth = np.append(problem.production_cost - result.source_prices, prices)
+    costs = problem.production_cost, penalty, problem._form.totals.cheapest
+    return Margins(kinds, worth, (*costs, problem._form.totals.dearest), whole)

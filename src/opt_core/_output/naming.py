@@ -34,7 +34,9 @@ class Naming:
         unit = model._origin.units.get("amount")
         if isinstance(model, Problem):
             m, n = model.shape
-            return cls((m, n), (model.sources or range(m), model.targets or range(n)), (0, m), unit=unit)
+            return cls(
+                (m, n), (model.sources or range(m), model.targets or range(n)), (0, m), unit=unit
+            )
         data, (count, n, k) = model._data, model.shape
         names, (modes, codes) = model._origin.labels or data.sites or range(n), _modes(data)
         periods = (data.periods or range(count)) if data.timed else None

@@ -112,8 +112,10 @@ class Review:
         """How to read `binding`, which has so many rows."""
         if not self.ledger.has_prices:
             return "The solve stopped early, so its prices do not tell what a limit costs."
-        if not count:
-            text = "Relaxing any one limit a little would save nothing."
+        if not count and self.exact:
+            text = "No limit above 0 is worth relaxing on its own."
+        elif not count:
+            text = "No limit on production seems worth relaxing, by the prices of this plan."
         elif self.exact:
             text = (
                 "The saving for each unit by which one maximum is raised or one minimum lowered. "
@@ -176,7 +178,7 @@ class Review:
         lanes = np.column_stack(self.ledger.naming.split(arcs.places[head])[:3])
         rows = np.sort(np.unique(lanes, axis=0, return_index=True)[1])[:MOST_UNUSED]
         keys, cost = arcs.places[rows], self.ledger.costs(arcs.places[rows])
-        even = tidy(cost - cut[rows], self._margins.price_dust)
+        even = tidy(cost - cut[rows], self._margins.price_dust(arcs)[rows])
         numbers = {"cost": cost, "cut_needed": cut[rows], "break_even_cost": even}
         table = self.ledger.naming.lane_columns(keys) | numbers | {"exact": exact[rows]}
         return self._hedged(table, "at least this cut")

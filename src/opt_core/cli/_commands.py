@@ -83,7 +83,9 @@ def _solve(arguments: Namespace, terminal: Terminal) -> Exit:
     _check_outputs(arguments)
     own = {h: c for h, c in arguments.column if c and (c == "flow" or c.startswith("baseline."))}
     if own and not arguments.baseline:
-        raise InputError(f"--column {'='.join(own.popitem())} is for a baseline; give --baseline too")
+        raise InputError(
+            f"--column {'='.join(own.popitem())} is for a baseline; give --baseline too"
+        )
     arguments.column = [pair for pair in arguments.column if pair not in own.items()]
     model = read_model(arguments, terminal)
     baseline = _read_baseline(arguments, terminal, model, own)

@@ -44,7 +44,9 @@ def baseline_of(
     options = options.recording(notes)
     reader, files = BaselineReader(Matcher(naming, options), columns or {}), Files(options)
     content = files.load(given, "baseline")
-    planned = isinstance(content, Workbook) and not content.find("baseline") and content.find("flows")
+    planned = (
+        isinstance(content, Workbook) and not content.find("baseline") and content.find("flows")
+    )
     baseline = reader.read(files.grid(given, "flows" if planned else "baseline", reader.score))
     return replace(baseline, notes=tuple(notes), paths=paths)
 

@@ -78,7 +78,9 @@ class Matcher:
                     reason = names.why_not(cell)
                     if key and not is_margin(key) and names.twin(cell) is None:
                         option = self.options.spell("skip_unknown", True)
-                        reason += f" With {option}, its flows count as on lanes that the model lacks."
+                        reason += (
+                            f" With {option}, its flows count as on lanes that the model lacks."
+                        )
                 with self.faults:
                     refuse(k, reason)
         return Coded(labels, places)
@@ -93,7 +95,9 @@ class Matcher:
 
     def column(self, side: int, table: Table, j: int) -> Coded:
         codes, cells = distinct(table, j)
-        return self.sites(side, table, cells, lambda k, why: table.reject(codes == k, j, why))[codes]
+        return self.sites(side, table, cells, lambda k, why: table.reject(codes == k, j, why))[
+            codes
+        ]
 
     def baseline(
         self, table: Table, found: dict[str, int], sources: Coded, targets: Coded, amounts: Floats
@@ -135,7 +139,10 @@ class Matcher:
             return np.zeros(count, np.int64)
         places = {period_key(name): t for t, name in enumerate(known)} | {"": -1}
         places |= {name: t for t, name in enumerate(known) if isinstance(name, str) and name}
-        own = [places.get(c if c in places and isinstance(c, str) else period_key(_unguarded(c)), -2) for c in cells]
+        own = [
+            places.get(c if c in places and isinstance(c, str) else period_key(_unguarded(c)), -2)
+            for c in cells
+        ]
         periods: Ints = np.array(own, np.int64)[codes]
         if (lacking := periods == -2).any():
             if not (self.earlier or self.options.skip_unknown) or lacking.all():
@@ -156,7 +163,9 @@ class Matcher:
             places = {name_key(name).casefold(): k for k, name in enumerate(labels)}
             places |= {name_key(name): k for k, name in enumerate(labels)} | {"": NO_MODE}
             own = []
-            for key in (name_key(c) if name_key(c) in places else name_key(_unguarded(c)) for c in cells):
+            for key in (
+                name_key(c) if name_key(c) in places else name_key(_unguarded(c)) for c in cells
+            ):
                 if key not in places and key.casefold() not in places:
                     places[key] = len(labels)
                     labels.append(key)
@@ -172,7 +181,7 @@ class Matcher:
             lane = " to ".join(quote(end.labels[end.codes[k]]) for end in (sources, targets))
             self.faults.add(
                 f"{table.label} has a flow from {lane} without a mode, but the model has several "
-                f"lanes there. List the flows with a column 'mode', such as {quote(labels[theirs[k]])}."
+                "lanes there. List the flows with a column 'mode'."
             )
             self.faults.check()
         return Coded(labels, np.where(plain, theirs, modes))

@@ -37,7 +37,9 @@ class BaselineReader:
         self.matcher, self.options = matcher, matcher.options
         if not isinstance(columns, Mapping):
             raise InputError(f"columns is {columns!r}, but it must be a mapping")
-        mapped = {h: c.removeprefix("baseline.") if isinstance(c, str) else c for h, c in columns.items()}
+        mapped = {
+            h: c.removeprefix("baseline.") if isinstance(c, str) else c for h, c in columns.items()
+        }
         for header, column in mapped.items():
             if column not in (None, "flow", *OF_LANES):
                 raise InputError(
@@ -62,7 +64,9 @@ class BaselineReader:
         if isinstance(grid, FrameGrid):
             if self.ends.named(grid.frame.columns.tolist()) and grid.frame.index.nlevels == 1:
                 first = frame_table(grid.frame, grid.label, with_index=False)
-                labelled = not self.ends.named(first.headers[:1]) and self.ends.named(first.column(0).tolist())
+                labelled = not self.ends.named(first.headers[:1]) and self.ends.named(
+                    first.column(0).tolist()
+                )
                 table = first if labelled else frame_table(grid.frame, grid.label, with_index=True)
                 return self._matrix(table, 0, [], grid.frame.columns.name)
         elif edges := find_edges(head, self.ends):
@@ -84,7 +88,7 @@ class BaselineReader:
         def usual(header: object) -> bool:
             words, unit = split_unit(text_of(header)[:200])
             named = FLOW.intersection(words) or (unit.amount and not self.headers.meaning(header))
-            return bool(named) and FLOW | BESIDE_FLOW >= set(words) and not unit.money
+            return bool(named) and set(words) <= FLOW | BESIDE_FLOW and not unit.money
 
         free = [j for j, header in enumerate(row) if not self.headers.is_ignored(header)]
         return (
@@ -138,13 +142,17 @@ class BaselineReader:
     def _one(self, table: Table, column: str, places: list[int]) -> int:
         if len(places) > 1:
             flags = " or ".join(self._mapping(table.headers[j], column) for j in places)
-            raise InputError(f"{table.label} has more than one {column}. Say which to use: {flags}.")
+            raise InputError(
+                f"{table.label} has more than one {column}. Say which to use: {flags}."
+            )
         return places[0]
 
     def _check_unit(self, table: Table, header: object) -> None:
         unit, theirs = split_unit(text_of(header)[:200])[1], self.matcher.naming.unit
         if is_percentage(header):
-            raise InputError(f"{table.label}, {quote(header)} is in percent, but it must be amounts")
+            raise InputError(
+                f"{table.label}, {quote(header)} is in percent, but it must be amounts"
+            )
         if theirs and unit.amount != theirs and unit.amount not in ("", "units", "shipments"):
             raise InputError(
                 f"{table.label}, {quote(header)} is in {unit.amount}, but the model's amounts are "
@@ -158,7 +166,9 @@ class BaselineReader:
         numbers, unread = parse_numbers(table, places, options, faults)
         for j, values in numbers.items():
             with faults:
-                table.reject((values < 0) | (values > 1e300), j, ", but a flow is a finite number, 0 or more")
+                table.reject(
+                    (values < 0) | (values > 1e300), j, ", but a flow is a finite number, 0 or more"
+                )
             with faults:
                 empty = np.isnan(values) & ~unread[j] & required
                 table.reject(empty, j, ", but each row needs a flow. Fill it in or delete the row.")
@@ -171,7 +181,9 @@ class BaselineReader:
         def total(cell: object) -> bool:
             return is_margin(name_key(cell)) and not self.ends.named([cell])
 
-        kept = [j for j, h in enumerate(table.headers) if j > side and not self.headers.is_ignored(h)]
+        kept = [
+            j for j, h in enumerate(table.headers) if j > side and not self.headers.is_ignored(h)
+        ]
         used = [j for j in kept if self.ends.named([table.headers[j]]) or table.has_digits(j)]
         margins = np.array([total(cell) for cell in table.column(side)], bool)
         if margins.any() or any(total(table.headers[j]) for j in used):
@@ -181,7 +193,9 @@ class BaselineReader:
         top, down = [table.headers[j] for j in used], table.column(side).tolist()
         words = [cell for row in titles for cell in row if isinstance(cell, str) and cell]
         labels = [above, *(titles[-1][side + 1 :] if titles else [])]
-        turned = self._is_turned(table, down, top, rows_of(corner, [], labels, words, self.headers.mapped))
+        turned = self._is_turned(
+            table, down, top, rows_of(corner, [], labels, words, self.headers.mapped)
+        )
         self._check_unit(table, corner)
 
         def refuse(k: int, reason: str) -> None:
@@ -190,7 +204,9 @@ class BaselineReader:
 
         def dashless(j: int, table: Table = table) -> Any:
             cells = table.column(j)
-            return np.where(list(map(is_closed, cells)), "", cells) if cells.dtype == object else cells
+            return (
+                np.where(list(map(is_closed, cells)), "", cells) if cells.dtype == object else cells
+            )
 
         numbers = self._amounts(replace(table, column=dashless), used, required=False)
         cells = np.array([numbers[j] for j in used]).reshape(len(used), len(table))
@@ -207,13 +223,15 @@ class BaselineReader:
         straight, turned = fit(0, down) + fit(1, top), fit(1, down) + fit(0, top)
         if straight == turned and said is Rows.UNCLEAR:
             raise InputError(
-                f"{table.label} can be read either way round. Write From \\ To in its corner if the "
-                "sources are down the side, or To \\ From if they are along the top."
+                f"{table.label} can be read either way round. Write From \\ To in its corner if "
+                "the sources are down the side, or To \\ From if they are along the top."
             )
         # A network's depots fit both ways, and flows may be on lanes that the model lacks.
         by_names = max(straight, turned) == len(down) + len(top) or said in (None, Rows.UNCLEAR)
         result = turned > straight if by_names and straight != turned else said is Rows.TARGETS
         if result or straight == turned:
             rows, columns = ("targets", "sources") if result else ("sources", "targets")
-            self.options.note(f"{table.label}: read with {rows} down the side, {columns} along the top")
+            self.options.note(
+                f"{table.label}: read with {rows} down the side, {columns} along the top"
+            )
         return result

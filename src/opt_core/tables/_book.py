@@ -71,19 +71,23 @@ def texts_of(frame: pd.DataFrame) -> Iterator[str]:
 class Column:
     """Cells, with a style and a width that suit them."""
 
-    def __init__(self, header: object, values: Any) -> None:
+    def __init__(self, header: object, values: Any, *, first: bool = False) -> None:
         self.header, self.cells = header, values.tolist()
         kind = getattr(getattr(values, "dtype", None), "kind", "O")
         if kind in "fiu" and header not in NAMING:
             floats = np.asarray(pd.Series(values).astype("float64"))
             largest = np.abs(floats[np.isfinite(floats)]).max(initial=0)
             form = PERCENT if header == "utilisation" else number_format(floats)
-            self.style = Style(form, align="right", indent=2)  # clear of the arrow of a filter
+            self.style = Style(form, align="right")
             width = len(form) + 1 if "E" in form else len(f"-{largest:,.0f}{form[5:]}")
         else:
-            self.style = Style(align="left")
+            self.style = Style(align="left", indent=int(not first))  # clear of any number before it
             width = max(map(width_of, set(map(text_of, self.cells[:5000]))), default=0)
         self.width = min(WIDEST, max(width, width_of(str(header)) + 2) + 4)
+
+
+def columns_of(table: pd.DataFrame | Table) -> list[Column]:
+    return [Column(*pair, first=not j) for j, pair in enumerate(table.items())]
 
 
 class Sheet:
@@ -165,7 +169,7 @@ class Book:
         return self.sheets[-1]
 
     def add_table(self, title: str, table: pd.DataFrame | Table) -> None:
-        columns = [Column(header, values) for header, values in table.items()]
+        columns = columns_of(table)
         sheet = self.add_sheet(title, [column.width for column in columns])
         if not columns:
             return
@@ -176,7 +180,7 @@ class Book:
             if column.style.number == PERCENT and last > 1:
                 bar = DataBarRule("num", 0, "num", 1, PALE)
                 settings.conditional_formatting.add(f"{letter}2:{letter}{last}", bar)
-        append_columns(sheet, columns)
+        append_columns(sheet, columns, filters=True)
 
     def saved(self) -> bytes:
         empty, full = io.BytesIO(), io.BytesIO()
@@ -189,9 +193,11 @@ class Book:
         return full.getvalue()
 
 
-def append_columns(sheet: Sheet, columns: Sequence[Column]) -> None:
+def append_columns(sheet: Sheet, columns: Sequence[Column], *, filters: bool = False) -> None:
     styles = [column.style for column in columns]
-    sheet.append((column.header for column in columns), map(heading, styles))
+    # A filter's arrow would hide the end of a header on the right.
+    tops = (s._replace(indent=2) if filters and s.align == "right" else s for s in styles)
+    sheet.append((column.header for column in columns), map(heading, tops))
     for row in zip(*(column.cells for column in columns), strict=True):
         sheet.append(row, styles)
 

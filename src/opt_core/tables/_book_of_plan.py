@@ -19,10 +19,10 @@ from ._book import (
     PERCENT,
     WIDEST,
     Book,
-    Column,
     Sheet,
     Style,
     append_columns,
+    columns_of,
     heading,
     number_format,
     width_of,
@@ -58,12 +58,13 @@ class _Summary:
     def __init__(self, book: Book, review: Review, binding: Table) -> None:
         self.review, self.count = review, length(binding)
         best = without_blanks(picked(binding, slice(MOST_BINDING))) if self.count else {}
-        self.binding = [Column(header, values) for header, values in best.items()]
+        self.binding = columns_of(best)
         self.widths = [26.0, 20.0] + [14.0] * max(3, len(best) - 2)
         for j, column in enumerate(self.binding):
             self.widths[j] = max(self.widths[j], column.width)
         self.sheet: Sheet = book.add_sheet("summary", self.widths)
         self.sheet.settings.sheet_view.showGridLines = False
+        self.sheet.settings.page_setup.orientation = "portrait"
 
     def write(self) -> None:
         review, sheet, result = self.review, self.sheet, self.review.result
@@ -106,7 +107,7 @@ class _Summary:
     def _paragraph(self, text: str, style: Style) -> None:
         """Across all columns. No spreadsheet finds the height of merged cells by itself."""
         row, last = len(self.sheet.rows) + 1, self.sheet.letters[-1]
-        lines = sum(math.ceil(len(line) / sum(self.widths)) for line in text.split("\n"))
+        lines = sum(math.ceil(1.1 * len(line) / sum(self.widths)) for line in text.split("\n"))
         self.sheet.settings.merged_cells.add(f"A{row}:{last}{row}")
         self.sheet.append([text], [style], min(15 * max(lines, 1) + 2, 400))
 

@@ -26,5 +26,5 @@ def margins_of(data: Data, plan: Schedule) -> Margins:
         places = np.arange(term.amount.size).reshape(term.amount.shape)
         arcs = Arcs.of(places, *ends[kind], *term)
         kinds[kind] = arcs.where(arcs.high > 0)
-    busy = (data.departures(plan.flow) + plan.delivered + plan.shortage + plan.stock) > 0
-    return Margins(2 * size, kinds, float(np.abs(plan.prices[0, busy, 0]).max(initial=0)), True)
+    costs = data.cost, data.production_cost, data.shortage_cost, data.holding_cost
+    return Margins(kinds, plan.prices[..., 0].ravel(), (*costs, data.handling_cost), True)

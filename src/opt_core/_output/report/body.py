@@ -15,7 +15,7 @@ from ..review import Review
 from ..table import length, period_text, text_of
 from .data import Content
 
-MOST_BINDING = 6
+SIDE_ROWS = 9  # of costs and limits together, that fit beside the map
 ADVICE = {
     "production_max": "More production",
     "production_min": "Lower minimum",
@@ -147,7 +147,8 @@ def _costs(review: Review) -> str:
 
 def _binding(content: Content) -> str:
     table, items = content.binding, []
-    for values in zip(*(column[:MOST_BINDING].tolist() for column in table.values()), strict=True):
+    most = max(3, min(6, SIDE_ROWS - length(content.review.costs())))
+    for values in zip(*(column[:most].tolist() for column in table.values()), strict=True):
         row = dict(zip(table, values, strict=True))
         row["period"] = period_text(row.get("period")) or None
         place = " → ".join(_name(row[k]) for k in ("name", "to") if row.get(k) is not None)
