@@ -133,6 +133,15 @@ def test_the_nearest_lanes_of_a_large_problem(monkeypatch, form, m, n):
         assert "only a part" in review.notes()[0]
 
 
+@pytest.mark.parametrize("most", [3, 200])
+def test_the_largest_flows_of_a_large_regularised_plan(monkeypatch, most):
+    monkeypatch.setattr("opt_core._output.problem.MOST_SCANNED", 0)
+    result = oc.solve(oc.datasets.paper_1d(60), "gas2")
+    flows, _, total = ledger_of(result).main_flows(most)
+    assert_allclose(np.sort(flows.amounts), np.sort(result.plan, axis=None)[-most:])
+    assert total == pytest.approx(result.plan.sum())
+
+
 def test_a_saving_that_is_only_a_bound_says_so(monkeypatch):
     """More at the first source is of no use, as its one lane is full too."""
     limits = {"production_max": [5, 9], "lane_max": [[5], [9]]}

@@ -36,6 +36,8 @@ def largest(pieces: Iterable[Flows], most: int) -> tuple[Flows, int, float]:
     kept, count, total = NO_FLOWS, 0, 0.0
     for piece in pieces:
         count, total = count + len(piece.keys), total + float(piece.amounts.sum())
+        if len(kept.keys) == most:
+            piece = piece.where(piece.amounts > kept.amounts.min())
         kept = Flows(np.append(kept.keys, piece.keys), np.append(kept.amounts, piece.amounts))
         if len(kept.keys) > most:
             kept = kept.where(np.argpartition(kept.amounts, -most)[-most:])
@@ -113,6 +115,10 @@ class Ledger(ABC):
     @abstractmethod
     def operate(self, flows: Flows, departures: Floats, arrivals: Floats) -> Operation:
         """Run the model on other flows, and on further goods that leave and reach the sites."""
+
+    def main_flows(self, most: int) -> tuple[Flows, int, float]:
+        """As `largest`, though the count may leave out the traces of a regularised plan."""
+        return largest(self.pieces(), most)
 
     def listed(self, threshold: object) -> Flows:
         if not isinstance(threshold, numbers.Real) or not float(threshold) >= 0:

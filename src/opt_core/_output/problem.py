@@ -16,10 +16,12 @@ from .._base.arrays import Floats, Ints
 from .._base.bounds import binding
 from .._base.dust import ROUNDING, dust_of, tidy
 from .._base.status import FINISHED
-from .ledger import Flows, Ledger, Operation, flow_columns
+from .ledger import Flows, Ledger, Operation, flow_columns, largest
 from .naming import Naming
 from .nearest import BLOCK, nearest_unused, row_blocks
 from .table import Coded, Table
+
+MOST_SCANNED = 10**7  # lanes of a regularised plan that are read just to find its largest flows
 
 
 class ProblemLedger(Ledger):
@@ -81,6 +83,16 @@ class ProblemLedger(Ledger):
             block = self.result.plan_rows(start, start + step).ravel()
             places = np.flatnonzero(block)
             yield Flows(places + start * self.n, block[places])
+
+    def main_flows(self, most: int) -> tuple[Flows, int, float]:
+        """A pass with a threshold can skip most lanes between points. With this one, it cannot
+        list too many either."""
+        total = float(self.result.production.sum())
+        if self.result.epsilon is not None and self.lanes.size > MOST_SCANNED:
+            flows = self.above(total / (50 * most))
+            if len(flows.keys) >= most / 10 or flows.amounts.sum() > 0.99 * total:
+                return *largest([flows], most)[:2], total
+        return super().main_flows(most)
 
     def above(self, threshold: float) -> Flows:
         plan = self.result.sparse_plan(threshold).tocoo()

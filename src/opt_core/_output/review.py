@@ -10,9 +10,8 @@ import numpy as np
 from .._answer.margins import Margins, Rates
 from .._base.arrays import Floats, Ints
 from .._base.dust import ROUNDING, tidy
-from .._base.wording import counted
 from .contrast import LIMITS, Contrast
-from .ledger import Flows, Ledger, largest
+from .ledger import Flows, Ledger
 from .table import Coded, Table, length, picked, stacked, without_blanks
 
 MOST_FLOWS = 200_000  # that are looked at: the largest
@@ -28,7 +27,7 @@ class Review:
         self.ledger, self.contrast, self.result = ledger, contrast, ledger.result
         self.exact = ledger.result.epsilon is None
         self.remarks: list[str] = []  # on what the tables leave out
-        flows, self.flow_count, self.shipped = largest(ledger.pieces(), MOST_FLOWS)
+        flows, self.flow_count, self.shipped = ledger.main_flows(MOST_FLOWS)
         if not self.exact:
             flows = flows.where(flows.amounts > TRACE * flows.amounts.max(initial=0))
         self.flows = Flows(flows.keys, ledger.tidy(flows.amounts))
@@ -57,7 +56,7 @@ class Review:
         }
         amounts |= {"peak stock": ledger.stock.sum(axis=1).max()} if ledger.stock.any() else {}
         totals: dict[str, float | int] = {k: float(ledger.tidy(v)) for k, v in amounts.items()}
-        totals["flows"] = self.flow_count
+        totals |= {"flows": self.flow_count} if self.exact else {}
         if ledger.naming.periods is not None:
             totals["periods"] = len(ledger.naming.periods)
         if ledger.closable.any():
@@ -202,10 +201,8 @@ class Review:
 
     def on_flows(self) -> str:
         """Says so if `flows` leaves some out."""
-        if len(self.flows.keys) == self.flow_count:
+        count, share = len(self.flows.keys), self.flows.amounts.sum() / (self.shipped or 1)
+        if count == self.flow_count and (self.exact or not count or share > 1 - TRACE):
             return ""
-        share = self.flows.amounts.sum() / self.shipped
-        return (
-            f"Only the largest {len(self.flows.keys):,} of {counted(self.flow_count, 'flow')} are "
-            f"shown: {share:.1%} of all that is shipped."
-        )
+        among = f" of {self.flow_count:,}" * self.exact
+        return f"Only the largest {count:,}{among} flows are shown: {share:.1%} of all shipped."

@@ -41,7 +41,7 @@ def body(content: Content, title: str) -> str:
     cautions = [] if contrast is None else contrast.cautions()
     if result.status not in FINISHED:
         cautions.insert(
-            0, f"{ledger.ending}. No plan costs less than {figure(result.lower_bound)}."
+            0, f"{ledger.ending}. No feasible plan costs less than {figure(result.lower_bound)}."
         )
     counts = {"source": len(ledger.sources), "depot": len(ledger.depots)}
     counts |= {"target": len(ledger.targets), "period": len(ledger.naming.periods or ())}
@@ -113,7 +113,7 @@ def _figures(review: Review) -> str:
     if "of which open" in totals:
         detail = f"of {totals['sites with a fixed cost']:,} with a fixed cost"
         cards.append(("Sites open", f"{totals['of which open']:,}", "", detail, ""))
-    else:
+    elif review.exact:
         changed = "{new:,} new, {dropped:,} dropped"
         detail = "" if contrast is None else changed.format(**contrast.counts)
         cards.append(("Flows", f"{review.flow_count:,}", "", detail, ""))
@@ -129,9 +129,14 @@ def _costs(review: Review) -> str:
     parts, plan = table.pop("part").tolist(), table["plan"]
     largest = float(np.abs(plan[:-1]).max()) or 1.0
     size = max(float(np.abs(column).max()) for column in table.values())
+    # Three columns of long numbers would not fit.
+    steps = sum(size >= limit for limit in (1e7, 1e10, 1e13)) * (len(table) > 1 and size < 1e15)
+    scale = ("", "in thousands", "in millions", "in billions")[steps]
 
     def money(value: float) -> str:
-        return f"{value:,.{2 * (size < 1e5)}f}" if 10 <= size < 1e15 else figure(value)
+        return (
+            f"{value / 1000**steps:,.{2 * (size < 1e5)}f}" if 10 <= size < 1e15 else figure(value)
+        )
 
     rows = []
     for k, part in enumerate(parts):
@@ -139,7 +144,7 @@ def _costs(review: Review) -> str:
         bar = f'<i style="width:{abs(plan[k]) / largest:.1%}"></i>' * (part != "total")
         rows.append(f'<tr class="{part}"><th scope="row">{part.capitalize()}{bar}</th>{cells}</tr>')
     headers = "".join(f"<th>{header.capitalize()}</th>" for header in table)
-    head = f"<thead><tr><td></td>{headers}</tr></thead>" * (len(table) > 1)
+    head = f"<thead><tr><td>{scale}</td>{headers}</tr></thead>" * (len(table) > 1)
     return (
         f'<section id="costs"><h2>What it costs</h2><table>{head}{"".join(rows)}</table></section>'
     )

@@ -133,6 +133,13 @@ function drawDiagram(drawing, period) {
   const nameOf = ({ sites }) =>
     sites.length > 1 ? `${fixed(sites.length, 0)} others` : siteNames[sites[0]];
 
+  const ruler = html("canvas").getContext("2d");
+  ruler.font = `12px ${getComputedStyle(drawing).fontFamily}`;
+  const fitted = (name, amount) => {
+    const fits = (text) => ruler.measureText(`${text} ${amount}`).width < margin;
+    return range(30).map((k) => shortened(name, 34 - k)).find(fits) ?? shortened(name, 5);
+  };
+
   const shapes = bands.map((band) => {
     const { from, to, origin, y0, y1, amount } = band;
     const x0 = leftOf(from) + (from.origin ? 0 : thick), x1 = leftOf(to), wide = Math.max(scale * amount, 0.8);
@@ -159,7 +166,7 @@ function drawDiagram(drawing, period) {
       svg(
         "text",
         { ...place, "text-anchor": first ? "end" : "start" },
-        `\u2068${shortened(nameOf(bar), Math.max(10, 23 - amount.length))}\u2069 `,
+        `\u2068${fitted(nameOf(bar), amount)}\u2069 `,
         svg("tspan", { class: "faint" }, amount),
       ),
     );

@@ -114,7 +114,7 @@ class MapPainter {
     // Marks cover about the same share of the view, however many it has.
     const room = Math.sqrt(width * height) / 650;
     const filled = this.shown.reduce((sum, spot) => sum + spot.mark.amount, 0) / this.topAmount;
-    this.topRadius = room * Math.min(17, 85 / Math.sqrt(filled || 1));
+    this.topRadius = room * Math.min(17, 150 / Math.sqrt(filled || 1));
     this.leastRadius = Math.max(0.4, Math.min(2.5, 50 / Math.sqrt(this.shown.length)));
     for (const spot of this.shown) {
       spot.radius = spot.mark.closed ? 4 : this.radius(spot.mark.amount);
