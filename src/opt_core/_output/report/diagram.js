@@ -136,7 +136,7 @@ function drawDiagram(drawing, period) {
   const ruler = html("canvas").getContext("2d");
   ruler.font = `12px ${getComputedStyle(drawing).fontFamily}`;
   const fitted = (name, amount) => {
-    const fits = (text) => ruler.measureText(`${text} ${amount}`).width < margin;
+    const fits = (text) => ruler.measureText(`${text} ${amount}`).width < margin - 12;
     return range(30).map((k) => shortened(name, 34 - k)).find(fits) ?? shortened(name, 5);
   };
 
