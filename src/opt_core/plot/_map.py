@@ -117,6 +117,9 @@ def label_places(
     for name, (x, y), area in zip(names, points.tolist(), areas.tolist(), strict=True):
         radii[name, x, y] = max(radii.get((name, x, y), 0), math.sqrt(area) / 2)
     ax.autoscale_view()
+    whole = ax.figure.figure
+    if (engine := whole.get_layout_engine()) is not None:  # which makes room for the legend
+        engine.execute(whole)
     ax.apply_aspect()
 
     def on_paper(data: Any) -> NDArray[Any]:
