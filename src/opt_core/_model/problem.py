@@ -263,24 +263,31 @@ class Problem:
         decimal: Literal[".", ","] | None = None,
         skip_unknown: bool = False,
     ) -> Problem:
-        """Build a problem from DataFrames, CSV files or workbooks; needs the ``tables`` extra.
+        """Build a problem from tables; needs the ``tables`` extra.
+
+        A table is a frame of pandas, Polars or Arrow, or the path of a CSV (perhaps gzipped), xlsx,
+        xls, ods or Parquet file. ``"FILE#SHEET"`` and ``"FILE#SHEET!B4:F9"`` name a part of a file.
+        The usual words for each column are read too, such as "Capacity (t)". For depots, periods,
+        modes, tiers and fixed costs, use `Network.from_tables`.
 
         Parameters
         ----------
-        sources : DataFrame or path
+        sources : frame or path
             ``name``, and any of ``production_min``, ``production_max`` and ``production_cost``.
-            Given alone, it is a workbook with the sheets sources, targets and perhaps lanes.
-        targets : DataFrame or path
+            Given alone, it holds all the tables: a workbook, a tableau of costs with supply and
+            demand on its edges, or one table of lanes that also has the supply and the demand.
+        targets : frame or path
             ``name`` and ``demand``, and any of ``demand_max`` and ``shortage_cost``.
-        lanes : DataFrame or path, optional
+        lanes : frame or path, optional
             ``source``, ``target``, ``cost`` or ``distance_km``, and any of ``lane_min`` and
-            ``lane_max``; or a matrix of costs with names on its edges, in which an empty cell is
-            no lane. Without lanes, the other tables need ``latitude`` and ``longitude``.
+            ``lane_max``; or a matrix of costs with names on its edges, in which an empty cell, -,
+            x or M is no lane. Without lanes, the other tables need ``latitude`` and ``longitude``.
         columns : mapping, optional
             Your headers and the columns they stand for: ``{"capacity_mw": "production_max"}``.
             ``"sources.name"`` applies to one table only, and ``None`` ignores a column.
         cost_per_km : float, optional
-            The cost of shipping one unit one km, for coordinates or ``distance_km``; by default 1.
+            The cost of shipping one unit one km, for coordinates, ``distance_km`` or a matrix of
+            distances; by default 1.
         shortage_cost : float, optional
             The price of a unit of unmet demand at every target, in place of that column.
         encoding : str, optional
@@ -293,7 +300,8 @@ class Problem:
         Raises
         ------
         InputError
-            If a table is wrong or ambiguous. The message gives the file, row, column and value.
+            If a table is wrong or ambiguous. The message has a line for each mistake, with the
+            file, row, column and value.
         InfeasibleError
             As for `Problem`.
 
@@ -302,7 +310,8 @@ class Problem:
         UnicodeWarning
             If names were read in a code page that was detected and not given.
         UserWarning
-            If a name with no demand both receives and ships, since goods do not pass through it.
+            If a name with no demand both receives and ships, since goods do not pass through it;
+            or if something else was assumed that is likely a mistake.
 
         Examples
         --------

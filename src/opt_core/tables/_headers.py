@@ -12,10 +12,10 @@ from .. import InputError
 from ._faults import Faults
 from ._names import distinct
 from ._options import COLUMNS, COORDINATES, KEYS, Options
-from ._synonyms import Meaning, Rank, meaning_of
+from ._synonyms import DEPOTS, Meaning, Rank, meaning_of
 from ._table import Grid, Table, listing, quote, text_of
 from ._units import split_unit
-from ._vocabulary import MEANINGS, is_percentage, key_of, likeness, may_be
+from ._vocabulary import MEANINGS, is_percentage, key_of, likeness, may_be, words_of
 
 NAMED = ("name", "source", "target")
 
@@ -27,6 +27,7 @@ class Headers:
         """`seen` collects the entries of ``options.columns`` that some table has used."""
         self.role, self.options, self.seen = role, options, seen
         self.ours = {key_of(column): column for column in COLUMNS[role]}
+        self.meanings: dict[str, Meaning | None] = {}
         self.theirs: dict[str, tuple[Hashable, str | None]] = {}
         for header, column in options.columns.items():
             name = None if column is None else column.removeprefix(f"{role}.")
@@ -34,6 +35,15 @@ class Headers:
                 self.theirs[key_of(header)] = header, name
 
     def meaning(self, header: object) -> Meaning | None:
+        if isinstance(header, float | int) and not self.theirs:
+            return None
+        if not isinstance(header, str):
+            return self._meaning(header)
+        if header not in self.meanings:
+            self.meanings[header] = self._meaning(header)
+        return self.meanings[header]
+
+    def _meaning(self, header: object) -> Meaning | None:
         if not text_of(header):
             return None
         if (key := key_of(header)) in self.theirs:
@@ -55,7 +65,15 @@ class Headers:
         for j, meaning in enumerate(map(self.meaning, row)):
             if meaning is not None and meaning.rank <= most:
                 ranked.setdefault(meaning.column, {}).setdefault(meaning.rank, []).append(j)
-        return {column: places[min(places)] for column, places in ranked.items()}
+        found = {column: places[min(places)] for column, places in ranked.items()}
+        if most is Rank.LOOSE and len(missing := {"source", "target"} - found.keys()) == 1:
+            # Beside "Plant" a depot is where lanes end, and beside "Store" where they start.
+            words = [
+                (j, h) for j, h in enumerate(row) if isinstance(h, str) and not self.meaning(h)
+            ]
+            depots = [j for j, h in words if _names_depots(h) and key_of(h) not in self.theirs]
+            found |= {missing.pop(): depots} if depots else {}
+        return found
 
     def score(self, row: Sequence[Any]) -> int:
         return len(self.recognise(row))
@@ -87,14 +105,24 @@ class Headers:
         if table.located is not None:
             return dict(table.located)
         headers = [h if self._has_content(table, j) else "" for j, h in enumerate(table.headers)]
-        found, faults = {}, Faults()
-        for column, places in self.recognise(headers).items():
+        found, faults, said = {}, Faults(), self.recognise(headers)
+        # These may have no bearing. If they have, the check of unused columns stops at them.
+        left: tuple[str, ...] = (
+            *NAMED,
+            *KEYS,
+            *COORDINATES,
+            "lead_time",
+            "storage_max",
+            "holding_cost",
+        )
+        left += ("distance_km",) * ("cost" in said)
+        for column, places in said.items():
             rank = self.rank(headers[places[0]])
             if len(places) > 1 and column in KEYS and rank > Rank.MAPPED:
                 places = [j for j in places if len(distinct(table, j)[1]) > 1]
             if len(places) == 1:
                 found[column] = places[0]
-            elif places and (rank <= Rank.OURS or column not in (*NAMED, *KEYS, *COORDINATES)):
+            elif places and (rank <= Rank.OURS or column not in left):
                 faults.add(self.doubt(table, column, places))
         faults.check()
         return found
@@ -183,6 +211,11 @@ class Headers:
             for j, header in enumerate(table.headers)
             if j not in found.values() and text_of(header) and key_of(header) not in self.theirs
         ]
+
+
+def _names_depots(header: str) -> bool:
+    named = meaning_of(header.strip(), "depots") == ("name", Rank.USUAL, "")
+    return named and not set(DEPOTS.split()).isdisjoint(words_of(header))
 
 
 def _with_units(table: Table, options: Options) -> Table:

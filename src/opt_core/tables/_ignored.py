@@ -11,7 +11,7 @@ from .. import InputError
 from ._faults import Faults
 from ._headers import Headers
 from ._numbers import is_figure
-from ._options import COLUMNS, HANDLING, OF_NETWORKS
+from ._options import COLUMNS, DEMAND, HANDLING, OF_NETWORKS, PRODUCTION, STORAGE
 from ._table import Table, Unusable, listing, quote, text_of
 from ._vocabulary import MEANINGS, is_fixed_cost, is_no_amount, key_of, likeness, may_be
 
@@ -154,4 +154,19 @@ def check_placement(table: Table, used: Collection[str], headers: Headers) -> No
                     f"{table.label}, {table.title(j)} would be ignored: it belongs in the table "
                     f"of {home or 'targets'}. Move it, or plan without it: "
                     f"{headers.options.spell_column(column, None)}."
+                )
+
+
+def check_network_placement(table: Table, found: dict[str, int], headers: Headers) -> None:
+    """In a network, one site may be in several tables, but each figure has its own."""
+    strays = [c for c in (*HANDLING, *STORAGE, "lead_time") if c not in COLUMNS[headers.role]]
+    strays += [*PRODUCTION, *DEMAND] * (headers.role == "depots")
+    for j in headers.spare(table, found):
+        for column in (c for c in strays if key_of(c) == key_of(table.headers[j])):
+            if has_figures(table, j):
+                homes = " or ".join(role for role, own in COLUMNS.items() if column in own)
+                raise InputError(
+                    f"{table.label}, {table.title(j)} would be ignored: it belongs in the table of "
+                    f"{homes}. A name among the depots may be in the other tables too. Move it, or "
+                    f"plan without it: {headers.options.spell_column(column, None)}."
                 )

@@ -46,6 +46,13 @@ def _bare(key: str) -> str:
 
 def distinct(table: Table, j: int) -> tuple[Indices, list[Any]]:
     """The distinct cells of a column, and which of them each row has."""
+    if j not in table.known:
+        table.known[j] = _distinct(table, j)
+    found: tuple[Indices, list[Any]] = table.known[j]
+    return found
+
+
+def _distinct(table: Table, j: int) -> tuple[Indices, list[Any]]:
     cells = table.column(j)
     if cells.dtype != object:
         codes, values = pd.factorize(cells, use_na_sentinel=False)

@@ -15,9 +15,10 @@ from ._ends import Ends, Lanes
 from ._faults import Faults
 from ._files import Files, TableLike
 from ._headers import Headers
-from ._ignored import check_ignored, check_placement
+from ._ignored import check_ignored, check_network_placement, check_placement
 from ._lanes import ENDS, LaneList, find_shape, locate_lanes, names_in_head, open_list
-from ._layouts.find import Tables, find_tables
+from ._layouts.find import find_tables
+from ._layouts.search import Tables
 from ._matrix import Costs, Matrix, read_matrix
 from ._names import Names, distinct, name_key
 from ._network.build import Builder, Sites, site_points
@@ -30,7 +31,7 @@ from ._synonyms import Rank
 from ._table import Table, listing, quote, text_of
 from ._totals import check_totals
 from ._units import Units
-from ._unused import check_block, check_unused
+from ._unused import check_block, check_implied, check_unused
 from ._values import RULES, fill_empty
 
 
@@ -73,7 +74,7 @@ class Reader:
         self.nodes: dict[str, Nodes] = {}
         self.lists: list[LaneList] = []
         self.matrices: list[Costs] = []
-        self.depots = Names("depot", "", [], {})
+        self.depots = self.implied = Names("depot", "", [], {})
         self.periods: Periods | None = None
 
     @property
@@ -98,7 +99,7 @@ class Reader:
         timed = settle_keys(self.listings, self.options)
         networked = self._choose(timed)
         for own in self.listings:
-            self._read_listing(own, tables, timed)
+            self._read_listing(own, tables, timed, networked)
         if timed:
             with self.faults:
                 self.periods = read_periods(self.listings, self.options)
@@ -189,6 +190,7 @@ class Reader:
                 f"{names}: only the lanes have this name, and it both receives and ships, so it is "
                 "a depot with no limit and no cost"
             )
+            self.implied = implied
             ends, self.depots = ends.with_depots(implied), self.depots.joined(implied)
         for table, found in lists:
             with self.faults:
@@ -220,7 +222,9 @@ class Reader:
             )
         return reason is not None
 
-    def _read_listing(self, own: Nodes | LaneList, tables: Tables, timed: bool) -> None:
+    def _read_listing(
+        self, own: Nodes | LaneList, tables: Tables, timed: bool, networked: bool = False
+    ) -> None:
         table, headers, faults = own.table, own.headers, self.faults
         with faults:
             check_outside(own, self.listings)
@@ -228,6 +232,9 @@ class Reader:
                 own.check_repeats()
             also = [*STORAGE, "lead_time"] * timed + ["cost"] * ("distance_km" in own.found)
             check_ignored(table, own.found, headers, also, own.idle)
+        if networked:
+            with faults:
+                check_network_placement(table, own.found, headers)
         with faults:
             headers.confirm(table, own.found, timed=timed)
         with faults:
@@ -267,6 +274,8 @@ class Reader:
             with faults:
                 chosen = tables.lanes_chosen or not (tables.whole or options.cost_per_km is None)
                 check_unused(book, ends, self.headers["lanes"], lanes, chosen=chosen)
+            with faults:
+                check_implied(book, self.implied, ends, self.headers["lanes"])
         for block in tables.leftover:
             with faults:
                 check_block(block.grid, block.caption, ends, self.headers["lanes"], lanes)

@@ -94,7 +94,7 @@ class SheetGrid(Grid):
         self._head: list[list[Any]] | None = None
 
     def note_hidden(self, rows: Sequence[int]) -> None:
-        if len(hidden := np.intersect1d(np.array(rows, np.intp), self.numbers)):
+        if rows and len(hidden := np.intersect1d(np.array(rows, np.intp), self.numbers)):
             self.notes.append(f"{self.label}: hidden rows are read too, first row {hidden[0]}")
 
     def places(self) -> tuple[Indices, Indices]:

@@ -6,7 +6,7 @@ import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
@@ -78,6 +78,8 @@ class Table:
     stored: Callable[[int], Cells] | None = None  # a column without its empty cells, if quicker
     turned: bool = False  # whether its rows are the sheet's columns
     located: dict[str, int] | None = None  # where our columns are, if its layout has told
+    # What `distinct` has found in each column.
+    known: dict[int, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __len__(self) -> int:
         return len(self.rows)

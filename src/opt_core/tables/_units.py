@@ -146,6 +146,7 @@ class Units:
                 self._compare(stated[0], other, kind, faults)
             if stated:
                 agreed[kind] = getattr(stated[0].unit, kind)
+        faults.check()
         for own in self.stated:
             self._check_alone(own, period, faults)
         faults.check()

@@ -11,6 +11,7 @@ from .. import InputError
 from ._ends import Ends, Lanes
 from ._headers import Headers
 from ._matrix import find_edges
+from ._names import Names
 from ._numbers import is_figure
 from ._sheet import SheetGrid
 from ._table import listing, quote
@@ -47,6 +48,20 @@ def check_unused(
             )
     if unused := [title for title in book.titles if title not in book.used]:
         options.note(f"{book.label}: sheets not used: {listing(list(map(quote, unused)), 10)}")
+
+
+def check_implied(book: Workbook, implied: Names, ends: Ends, headers: Headers) -> None:
+    """Depots that only the lanes name have no limits, so no other sheet may give them figures."""
+    for title in book.unused() if len(implied) else ():
+        head = book.grid(title, head_only=True).corner(JUDGED)
+        rows = [[c for c in row if isinstance(c, str)] for row in head if any(map(is_figure, row))]
+        named = any((implied.find(row) >= 0).any() for row in rows)
+        if named and not is_plan(head) and not Glance("", head, ends, headers).is_lanes():
+            flag = ends.options.spell("depots", f"{book.label}#{title}")
+            raise InputError(
+                f"{book.label}, sheet {title!r} has figures for the depots, which would be "
+                f"ignored. Give {flag} to use it, or {LEAVE_OUT}."
+            )
 
 
 def check_block(

@@ -45,9 +45,9 @@ class Workbook:
         """The sheets that have not been read, and that the user has not marked as left out."""
         return [t for t in self.titles if t not in self.used and not t.startswith("_")]
 
-    def filled(self) -> list[str]:
+    def filled(self, among: list[str] | None = None) -> list[str]:
         """The visible sheets with anything in them."""
-        shown = [title for title in self.titles if self.format.visible[title]]
+        shown = [t for t in (self.titles if among is None else among) if self.format.visible[t]]
         return [title for title in shown if len(self.grid(title, head_only=True).numbers)]
 
     def check_not_misspelt(self, role: str) -> None:

@@ -21,7 +21,8 @@ from .archive import MOST_COLUMNS, MOST_LETTERS, MOST_ROWS
 
 WIDE = 40  # bytes: of a cell's attributes after its address, and of a number
 HIDDEN = re.compile(rb'<row r="(\d+)"[^>]* hidden="(?:1|true)"')
-ATTRIBUTES = re.compile(rb'(?: s="(\d+)")?(?: t="(n|s|str|inlineStr)")?(?: s="(\d+)")?(/?)>')
+IS_HIDDEN = re.compile(rb'hidden="[1t]')
+ATTRIBUTES = re.compile(rb'(?: s="(\d+)")?(?: t="(n|s|str|inlineStr)")?(?: s="(\d+)")? ?(/?)>\s*')
 SHARED = re.compile(rb'<si><t(?: xml:space="preserve")?>([^<]*)</t></si>')
 ODD_TEXT = re.compile(rb"_x|&#|\r")
 OTHER, EMPTY, NUMBER, INDEX, TEXT, INLINE = range(6)
@@ -52,16 +53,30 @@ def lift_texts(xml: bytes) -> list[str] | None:
     return texts if len(texts) == len(found) else None
 
 
-def lift_cells(
-    xml: bytes, texts: Cells, lengths: Indices, styled: Collection[str]
-) -> Lifted | None:
-    """For a run of whole rows. `texts` are the shared ones, with their `lengths` (0 if blank), and
-    the `styled` show their numbers as something else. None if the rows are not regular."""
-    data = np.frombuffer(xml + bytes(2 * WIDE), np.uint8)
-    windows = sliding_window_view(data, WIDE)
+class Texts:
+    """The shared texts, and those that stand in cells, each decoded once."""
+
+    def __init__(self, shared: list[str]) -> None:
+        self.shared = np.fromiter(shared, object, len(shared))
+        self.lengths = np.array([len(text) * bool(text.strip()) for text in shared], np.intp)
+        self.decoded: dict[bytes, str | None] = {}
+
+    def decode(self, raw: list[bytes]) -> Cells:
+        """None for a text that is not plain, is blank, or may be a formula's placeholder."""
+        for key in set(raw).difference(self.decoded):
+            text = plain_text(key) if key.strip(b"0.") else None
+            self.decoded[key] = text if text and text.strip() else None
+        return np.fromiter(map(self.decoded.__getitem__, raw), object, len(raw))
+
+
+def lift_cells(xml: bytes, texts: Texts, styled: Collection[str]) -> Lifted | None:
+    """For a run of whole rows. The `styled` show their numbers as something else. None if the
+    rows are not regular."""
+    data = np.frombuffer(xml + b"<>" * WIDE, np.uint8)  # so that no step runs past the end
+    windows, lengths = sliding_window_view(data, WIDE), texts.lengths
     tags = np.flatnonzero(data == ord("<"))
-    first, second = data[tags + 1], data[tags + 2]
-    cells = np.flatnonzero((first == ord("c")) & (second < ord("A")))
+    first = data[1:].take(tags)
+    cells = np.flatnonzero(first == ord("c"))
     starts = tags[cells]
     if not len(cells) or ((first == ord("!")) | (first == ord("?"))).any():
         return None
@@ -70,17 +85,17 @@ def lift_cells(
     if (places := _addresses(data, starts + 6)) is None:
         return None
     rows, columns, after = places
-    kinds = _kinds(windows[after], styled)
-    hidden = [int(row) for row in HIDDEN.findall(xml)] if b' hidden="' in xml else []
-    if hidden and len(hidden) != len(re.findall(rb' hidden="[1t]', xml)):
+    sizes = np.clip(tags[cells + 1] - after, 1, WIDE)
+    kinds = _kinds(_strings(_padded(windows, after, sizes)), styled)
+    marks = len(IS_HIDDEN.findall(xml))
+    if len(hidden := [int(row) for row in HIDDEN.findall(xml)] if marks else []) != marks:
         return None
 
-    tags, first, second = (np.append(own, [own[-1]] * 8) for own in (tags, first, second))
     formula = first[cells + 1] == ord("f")
     short = data[tags[cells + 2] - 2] == ord("/")  # <f .../>, as when it is shared
     value = cells + 1 + formula * (2 - short) + (kinds == INLINE)  # the tag <v>, or <t>
     begins, ends = tags[value] + 3, tags[value + 1]
-    spaced = (kinds == INLINE) & (second[value] == ord(" "))
+    spaced = (kinds == INLINE) & (data[begins - 1] == ord(" "))
     begins[spaced] += 21 * _begin(windows, tags[value[spaced]], b'<t xml:space="preserve">')
     fits = (first[value] == np.where(kinds == INLINE, ord("t"), ord("v"))) & (ends > begins)
     fits &= (data[begins - 1] == ord(">")) & (first[value + 1] == ord("/"))
@@ -95,17 +110,18 @@ def lift_cells(
             good = (np.abs(numbers) < 2**53) & ~(formula[own] & (numbers == 0))
             values[own] = numbers
         else:
-            good = (numbers >= 0) & (numbers < len(texts)) & ~formula[own]
+            good = (numbers >= 0) & (numbers < len(lengths)) & ~formula[own]
             indices = numbers[good].astype(np.intp)
             good[good] = lengths[indices] > 0
             indices = indices[lengths[indices] > 0]
-            values[own[good]], letters = texts[indices], int(lengths[indices].sum())
+            values[own[good]], letters = texts.shared[indices], int(lengths[indices].sum())
         kinds[own[~good]] = OTHER
     own = np.flatnonzero(kinds >= TEXT)
-    raw = list(map(xml.__getitem__, map(slice, begins[own].tolist(), ends[own].tolist())))
-    known = {text: plain_text(text) if text.strip(b"0. ") else None for text in set(raw)}
-    known = {key: text if text and text.strip() else None for key, text in known.items()}
-    values[own] = np.fromiter(map(known.__getitem__, raw), object, len(raw))
+    if len(own) and (sizes := ends[own] - begins[own]).max() <= WIDE:
+        raw = _strings(_padded(windows, begins[own], sizes)).tolist()
+    else:
+        raw = list(map(xml.__getitem__, map(slice, begins[own].tolist(), ends[own].tolist())))
+    values[own] = texts.decode(raw)
     kinds[own[~values[own].astype(bool)]] = OTHER
 
     rest = [xml[start : xml.find(b"</c>", start) + 4] for start in starts[kinds == OTHER].tolist()]
@@ -117,9 +133,18 @@ def lift_cells(
     return Lifted(rows[kept], columns[kept], values[kept], hidden, formulas, letters, left)
 
 
+def _padded(windows: Any, begins: Indices, lengths: Indices) -> Any:
+    """Pieces of the XML as the rows of a matrix, filled up with zeros."""
+    width = int(lengths.max(initial=1))
+    return windows[begins, :width] * np.tri(width + 1, width, -1, np.uint8).take(lengths, axis=0)
+
+
+def _strings(matrix: Any) -> Any:
+    return np.ascontiguousarray(matrix).view(f"S{matrix.shape[1]}").ravel()
+
+
 def _begin(windows: Any, starts: Indices, text: bytes) -> Any:
-    heads = np.ascontiguousarray(windows[starts, : len(text)])
-    return heads.view(f"S{len(text)}").ravel() == text
+    return _strings(windows[starts, : len(text)]) == text
 
 
 def _addresses(data: Any, starts: Indices) -> tuple[Indices, Indices, Indices] | None:
@@ -139,12 +164,8 @@ def _addresses(data: Any, starts: Indices) -> tuple[Indices, Indices, Indices] |
     return (rows, columns, place + 1) if (inside & (data[place] == ord('"'))).all() else None
 
 
-def _kinds(attributes: Any, styled: Collection[str]) -> Indices:
-    """What each cell holds, by the bytes after its address. A sheet has few different ones."""
-    closes = (attributes == ord(">")).argmax(axis=1)
-    width = int(closes.max()) + 1
-    heads = attributes[:, :width] * (np.arange(width) <= closes[:, None])
-    heads = np.ascontiguousarray(heads).view(f"S{width}").ravel()
+def _kinds(heads: Any, styled: Collection[str]) -> Indices:
+    """What each cell holds, by the rest of its tag. A sheet has few different ones."""
     kinds, left = np.full(len(heads), OTHER), np.arange(len(heads))
     while len(left):
         same = heads[left] == heads[left[0]]
@@ -158,14 +179,14 @@ def _kinds(attributes: Any, styled: Collection[str]) -> Indices:
 
 def _numbers(windows: Any, begins: Indices, lengths: Indices) -> Floats:
     """NaN for all, if any is no number."""
-    width = int(lengths.max(initial=1))
-    digits = windows[begins, :width] * (np.arange(width) < lengths[:, None])
+    digits = _padded(windows, begins, lengths)
+    width = digits.shape[1]
     figures, numbers = digits - np.uint8(ord("0")), np.zeros(len(begins))
     if width < 16 and ((figures < 10) | (digits == 0)).all():
         for k in range(width):
             numbers = np.where(k < lengths, 10 * numbers + figures[:, k], numbers)
         return numbers
-    texts = np.ascontiguousarray(digits).view(f"S{width}").ravel().tolist()
+    texts = _strings(digits).tolist()
     try:
         return np.fromiter(map(float, texts), np.float64, len(texts))
     except ValueError:

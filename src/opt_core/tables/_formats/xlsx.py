@@ -25,7 +25,7 @@ from .archive import (
     PastLimit,
     unescape,
 )
-from .plain import lift_cells, lift_texts
+from .plain import Texts, lift_cells, lift_texts
 
 Display: TypeAlias = Callable[[float], Any]
 
@@ -61,8 +61,7 @@ class Xlsx:
         shared = _SharedText()
         if "sharedStrings" in parts:
             self.archive.parse(parts["sharedStrings"], shared)
-        self.texts = np.array([*shared.texts, None], object)[:-1]
-        self.lengths = np.array([len(text) * bool(text.strip()) for text in shared.texts], np.intp)
+        self.texts = Texts(shared.texts)
 
     def _setting(self, parent: str, name: str, values: Attributes) -> None:
         if name == "sheet":
@@ -188,9 +187,7 @@ class _Cells(Handler):
 
     def lift(self, xml: bytes) -> bytes:
         book = self.book
-        if self.depth != 2 or not (
-            lifted := lift_cells(xml, book.texts, book.lengths, book.displays)
-        ):
+        if self.depth != 2 or not (lifted := lift_cells(xml, book.texts, book.displays)):
             return xml
         self.lifted.append(lifted[:3])
         self.hidden += lifted.hidden
@@ -292,7 +289,7 @@ class _Cells(Handler):
             display = self.book.displays.get(cell.get("s", "0"))
             return number if display is None else display(number)
         if kind == "s":
-            return self.book.texts[int(text)]
+            return self.book.texts.shared[int(text)]
         if kind == "b":
             return text in TRUE
         if kind == "d":

@@ -52,16 +52,15 @@ def blocks_of(grid: SheetGrid, file: str, sheet: str) -> list[Block]:
     titles: dict[Box, str] = {}
     for box in sorted(boxes):
         head = grid.window(box._replace(bottom=min(box.bottom, box.top + 5))).corner(40)
-        over = [
-            k for k, own in enumerate(joined) if own.left <= box.left and box.right <= own.right
-        ]
+        over = [k for k, own in enumerate(joined) if own.left <= box.left <= own.right]
         beside = [k for k, own in enumerate(joined) if own[:2] == box[:2]]
         if box.left == box.right and box.bottom < box.top + 3 and not _has_figures(head):
             titles[box] = " ".join(text_of(row[0]) for row in head)
         elif beside and len(head) > 1 and all(map(_is_value, (row[0] for row in head[1:]))):
             joined[beside[-1]] = joined[beside[-1]]._replace(right=box.right)
         elif over and joined[over[-1]].bottom < box.top and not _is_headed(head):
-            joined[over[-1]] = joined[over[-1]]._replace(bottom=box.bottom)
+            right = max(box.right, joined[over[-1]].right)
+            joined[over[-1]] = joined[over[-1]]._replace(bottom=box.bottom, right=right)
         else:
             joined.append(box)
     if len(joined) <= 1 and all(own.bottom < box.top for own in titles for box in joined):

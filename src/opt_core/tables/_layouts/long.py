@@ -197,6 +197,8 @@ def _once_each(table: Table, columns: dict[str, int], groups: Indices, noun: str
 def split_nodes(table: Table, headers: Mapping[str, Headers]) -> dict[str, Table]:
     """One table of places, which has their supply or their demand, or both."""
     said = {role: headers[role].recognise(table.headers) for role in END}
+    if "production_max" not in said["sources"] or "demand" not in said["targets"]:
+        raise InputError(f"{table.label} does not have both the sources and the targets")
     places = {role: {j for own in said[role].values() for j in own} for role in END}
     nodes = {}
     for role, other, column in (

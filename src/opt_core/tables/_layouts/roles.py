@@ -8,10 +8,11 @@ from functools import cached_property
 from .._headers import Headers
 from .._names import Names, distinct, name_key
 from .._numbers import is_figure
-from .._options import HANDLING, PRODUCTION
+from .._options import COORDINATES, HANDLING, PRODUCTION
 from .._synonyms import CAPACITY, COST, DEMAND, DEPOTS, SOURCES, TARGETS, Rank
 from .._table import Table
 from .._units import split_unit
+from .._values import RULES
 from .._vocabulary import LEAST, MOST, vocabulary
 from .blocks import Block
 from .long import is_long, is_period
@@ -89,6 +90,16 @@ class Candidate:
             handles = self.headers[role].recognise(self.rows[role], Rank.USUAL).keys() & HANDLING
             return 2 if handles or (titled and len(said) > 1) else int(titled)
         return 2 if said.keys() & {*PRODUCTION, "fixed_cost"} else int(titled)
+
+    def figures(self, role: str) -> set[str]:
+        """The columns of `role` that it has numbers for, other than coordinates."""
+        rows = self.block.head[self.tops[role] + 1 :]
+        return {
+            column
+            for column, places in self.said[role].items()
+            if column in RULES and column not in COORDINATES
+            if 2 * sum(is_figure(row[places[0]]) for row in rows) >= len(rows) > 0
+        }
 
     def table(self, role: str) -> Table:
         grid = self.block.grid

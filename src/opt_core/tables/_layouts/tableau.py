@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ... import InputError
 from .._direction import Rows
 from .._headers import Headers
 from .._matrix import Matrix, is_closed
@@ -21,6 +22,8 @@ from .._totals import TOTAL, is_margin
 from .._units import split_unit
 from .._values import RULES
 from .._vocabulary import vocabulary, words_of
+from .blocks import place_in
+from .roles import contents_of
 
 AMOUNT = {"sources": "production_max", "targets": "demand"}
 OTHER = {"sources": "targets", "targets": "sources"}
@@ -103,7 +106,33 @@ class Tableau:
             places += [(i, j) for j in columns]
         return [text for i, j in places if (text := view.text(i, j))]
 
-    def holds_plan(self) -> bool:
+    def contents(self, title: str) -> str:
+        """What its numbers are, as `contents_of` has it. `title` is that of its sheet."""
+        corner = [self.down.view.text(self.across.side, self.down.side - k) for k in (0, 1)]
+        compared = self._has_signs() and contents_of(corner) not in ("costs", "distances")
+        return "flows" if compared or self._holds_plan() else contents_of([*self.labels(), title])
+
+    def no_costs(self, contents: str, file: str, title: str) -> InputError:
+        flag = self.headers["lanes"].options.spell("lanes", f"{file}#SHEET!B4:F9")
+        advice = (
+            f"Say where the costs are, as in {flag}. If these are the costs, give "
+            f'"{place_in(file, title, self.box)}".'
+        )
+        if contents == "profits":
+            advice = "Enter each profit as a negative cost, and call them costs."
+        return InputError(
+            f"{self.grid.whole}, cells {self.box} has the supply and the demand, but seems to hold "
+            f"{contents}, not costs. {advice}"
+        )
+
+    def _has_signs(self) -> bool:
+        """Whether it has cells such as "<=", which compare a plan with its limits."""
+        spans = [[*edge.names, *edge.margins] for edge in (self.down, self.across)]
+        rows, columns = (slice(min(span), max(span)) for span in spans)
+        cells = set(self.down.view.cells[rows, columns].flat)
+        return any(isinstance(cell, str) and SIGN.fullmatch(cell) for cell in cells)
+
+    def _holds_plan(self) -> bool:
         """Whether its numbers are blank, or add up to the demand."""
         body = _numbers(self.body)
         edge, other = (self.down, self.across)[:: 1 if self.down.role == "sources" else -1]
@@ -199,7 +228,9 @@ class Finder:
         probe = [j for j in probe if not any(view.is_word(r, n) for n in range(first, j))]
         if (top := self._top(view, r, c, probe, role)) is None:
             return
-        body = [i for i in range(top + 1, r)[:50] if any(view.is_value(i, j) for j in probe)]
+        between = range(top + 1, r)[:50]
+        body = [i for i in between if any(view.is_value(i, j) for j in probe)]
+        body = body or [i for i in between if view.text(i, c)]  # a plan that is yet to be made
         body = [i for i in body if not self._is_margin(view.text(i, c), role)] or [r + 1]
         if (side := self._side(view, top, c, first, body, role)) is None:
             return
@@ -240,12 +271,12 @@ class Finder:
         self, view: View, top: int, side: int, r: int, body: list[int], role: str
     ) -> int | None:
         """The column of the other amounts. Without a label, it is the one after the last name."""
-        labelled: list[tuple[bool, int, int]] = []
+        labelled: list[tuple[bool, bool, int]] = []
         bare = []
         for j in (side - 1, *range(side + 1, len(view.columns))):
             label = self._label(view.T, j, top, OTHER[role])
             if self.role_of(label) == OTHER[role] and any(view.is_value(i, j) for i in body):
-                labelled.append((bool(TOTAL.search(label)), len(labelled), j))
+                labelled.append((bool(TOTAL.search(label)), j < side, j))
             elif j > side and not view.is_value(r, j):
                 if len({view.text(i, j) for i in body if view.is_word(i, j)}) > 1 and not label:
                     break  # the names of another block

@@ -16,12 +16,13 @@ from .periods import period_key
 
 def settle_keys(listings: Sequence[Listing], options: Options) -> bool:
     """Drops the periods that mean nothing, and says whether any remain. A header such as "Year"
-    gives periods only if it tells rows apart, or names those of another table."""
+    gives periods only if it tells apart a target's rows, or names those of another table."""
     timed = [own for own in listings if "period" in own.found]
     sure = [
         own
         for own in timed
-        if own.needs("period") or (own.is_explicit("period") and len(own.labels("period")[1]) > 1)
+        if (own.needs("period") and (own.role == "targets" or own.is_explicit("period")))
+        or (own.is_explicit("period") and len(own.labels("period")[1]) > 1)
     ]
     known = {period_key(cell) for own in sure for cell in own.labels("period")[1]}
     only = {}
@@ -29,9 +30,7 @@ def settle_keys(listings: Sequence[Listing], options: Options) -> bool:
         keys = set(map(period_key, own.labels("period")[1]))
         explicit = own.is_explicit("period")
         if explicit and keys:
-            only[keys.copy().pop()] = (
-                f"{own.table.label} is for {quote(own.labels('period')[1][0])}"
-            )
+            only[next(iter(keys))] = f"{own.table.label} is for {quote(own.labels('period')[1][0])}"
         if not sure or not (keys & known or (explicit and keys)):
             own.drop("period")
     if not sure and len(only) > 1:
