@@ -23,7 +23,7 @@ from .._vocabulary import key_of
 from .._workbook import Workbook
 from .blocks import Block, blocks_of, place_in
 from .long import is_long, split_long, split_nodes
-from .roles import Candidate, as_names, contents_of
+from .roles import Candidate, as_names
 from .tableau import Finder, Tableau
 
 NODES = ("sources", "targets", "depots")
