@@ -88,6 +88,9 @@ TABLEAUX = {
     "Total,9,9,17,35,100\nDemand,30,50,10,90",
     "no label of supply": TABLEAU.replace("Supply", ""),
     "no label of demand": TABLEAU.replace("Demand", ""),
+    "total as label": TABLEAU.replace("Supply", "Total"),
+    "textbook": TABLEAU.replace("Supply", "Supply a_i").replace("Demand", "Warehouse requirement"),
+    "both outside": ",Demand,30,50,10\nSupply,,Paris,Metz,Nice\n60,Lyon,4,6,9\n40,Lille,5,3,8",
     "row numbers": "No,Plant,Paris,Metz,Nice,Supply\n1,Lyon,4,6,9,60\n2,Lille,5,3,8,40\n"
     ",Demand,30,50,10,",
     "plan below": f"{TABLEAU}\n\n{PLAN}",
@@ -133,6 +136,11 @@ def test_random_tableaux(save, seed):
     assert list(problem.production_max) == supply
 
 
+def test_short_names_are_no_labels(save):
+    problem = read(save(",T,LON,M,Supply\nMin,4,6,9,60\nLAT,5,3,8,40\nDemand,30,50,10,"))
+    assert (problem.sources, problem.targets) == (("Min", "LAT"), ("T", "LON", "M"))
+
+
 def test_merged_labels(save):
     text = "Study\n,,Markets,,,Supply\n,,Paris,Metz,Nice\nPlants,Lyon,4,6,9,60\n,Lille,5,3,8,40\n"
     merge = ["A1:F1", "C2:E2", "F2:F3", "A4:A5", "A6:B6", "A2:B3"]
@@ -164,6 +172,8 @@ def test_a_tableau_as_a_frame():
         (PLAN.replace("Shipments", ""), "seems to hold flows, not costs"),
         (re.sub(r"\d0,\d0,\d0,\d0", "1,1,1,3", "Least cost\n" + PLAN[9:]), "seems to hold flows"),
         (f"{TABLEAU}\n\nPlant,Unit cost\nLyon,1\nLille,2", "gives production_cost for the sources"),
+        (",X,Y,Total\nA,1,2,3\nB,3,4,7\nDemand,1,1,", "is no tableau"),
+        ("From,To,SKU,Cost,Demand\nA,X,a,1,5\nA,X,b,1,6", "several products"),
         ("Profit" + TABLEAU, "each profit as a negative cost"),
         (f"{TABLEAU}\n\nLane capacity{COSTS}", "looks like lanes, and has lane_max"),
         (TABLEAU.replace(",50,", ",,"), "column 3, row 'Demand' is empty"),
@@ -206,6 +216,14 @@ BOOKS = {
     "stacked": {"Data": f"Plants\n{PLANTS}\n\nTowns\n\n{TOWNS}\n\nCosts\n{COSTS}"},
     "stacked with gaps": {
         "Data": f"{PLANTS}\n\n{LANES}\n\n{TOWNS}".replace("\nLille", "\n\nLille")
+    },
+    "across": {"a": turned(PLANTS), "b": turned(TOWNS), "c": COSTS},
+    "across on one sheet": {"Data": f"{COSTS}\n\n{turned(PLANTS[5:])}\n\n{turned(TOWNS[8:])}"},
+    "titles for headers": {"Data": f"{COSTS}\n\nSupply{PLANTS[14:]}\n\nDemand{TOWNS[15:]}"},
+    "quantities": {
+        "Supply": "Site,Quantity" + PLANTS[14:],
+        "Demand": "Site,Quantity" + TOWNS[15:],
+        "Costs": COSTS,
     },
     "side by side": {"Data": beside(PLANTS, TOWNS, LANES)},
     "two and one": {"Places": beside(PLANTS, TOWNS), "lanes": LANES},
@@ -274,12 +292,15 @@ LONG = (
     "text",
     [
         LONG,
+        "Origin,Destination,Unit cost,Origin supply,Destination demand" + LONG[35:],
+        "Warehouse,Store,shipping_cost,warehouse_capacity,store_demand" + LONG[35:],
+        LONG.replace("Customer", "City"),
         "A title,,,,\n" + LONG.replace("6,60", "6,").replace("40,30", "40,"),
         "From,To,Cost,Supply,Demand\nLyon,,,60,\nLille,,,40,\n,Paris,,,30\n,Metz,,,50\n,Nice,,,10\n"
         + PAIRS.replace("\n", ",,\n")
         + ",,",
     ],
-    ids=["repeated", "once", "rows of their own"],
+    ids=["repeated", "ends", "places", "city", "once", "rows of their own"],
 )
 def test_one_long_table(save, text):
     check(read(save(text)))
@@ -296,6 +317,11 @@ def test_whose_capacity_a_long_table_gives(save):
     assert read("a.csv", columns={"Capacity": "sources.production_max"}).production_max[0] == 60
     message = message_of(save(LONG.replace("40,30", "40,31")))
     assert "row 5, column 'Demand' is '31', but row 2 has '30' for the same target" in message
+
+
+def test_a_slip_in_a_long_table_makes_no_new_target(save):
+    message = message_of(save(LONG.replace("Lille,Metz", "Lille,METZ")))
+    assert "row 6, column 'Customer' is 'METZ', but row 3 has 'Metz'" in message
 
 
 def test_a_depot_in_a_long_table_makes_nothing(save):

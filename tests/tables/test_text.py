@@ -35,6 +35,7 @@ SAVED = {
     "thousands points": german,
     "thousands spaces": lambda text: german(text).replace(".", "\u202f"),
     "thousands commas": lambda text: re.sub(r",([1-9]\d?)(\d{3}[.\d]*)", r',"\1,\2"', text),
+    "exponents": lambda text: text.replace("700", "7.000E+02").replace("1500.5", "15005e-1"),
     "spaces": lambda text: text.replace(",", " , "),
     "all quoted": lambda text: re.sub(r"[^,\n]+", r'"\g<0>"', text),
     "header in words": header(lambda line: line.replace("_", " ").title()),

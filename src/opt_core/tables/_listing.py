@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._base.arrays import Floats, Mask
 from ._headers import Headers
-from ._names import distinct, name_key
+from ._names import distinct, label_key
 from ._options import KEYS
 from ._synonyms import Rank
 from ._table import Indices, Table
@@ -65,7 +65,7 @@ class Listing:
 def labels_in(table: Table, j: int) -> tuple[Indices, list[object]]:
     """As `distinct`, but case and spacing do not matter, and an empty cell is -1."""
     codes, cells = distinct(table, j)
-    keys = [name_key(cell).casefold() for cell in cells]
+    keys = [label_key(cell) for cell in cells]
     first: dict[str, object] = {}
     for key, cell in zip(keys, cells, strict=True):
         if key:

@@ -25,6 +25,11 @@ STROKED = str.maketrans("ıłøđħ", "ilodh")  # letters that Unicode does not 
 INVISIBLE = dict.fromkeys([0x200B, 0xFEFF])
 
 
+def label_key(cell: object) -> str:
+    """For a period, tier or mode, whose case does not matter either."""
+    return _fold(name_key(cell)).removesuffix(".")
+
+
 def name_key(cell: object) -> str:
     """What two cells share if they look alike: 7 and "7", or names that differ in spacing."""
     return " ".join(unicodedata.normalize("NFC", text_of(cell)).translate(INVISIBLE).split())
@@ -146,6 +151,13 @@ class Names:
     def twin(self, cell: object) -> str | None:
         """The name that the cell all but surely means, such as Lille for LILLE."""
         return self.bare.get(_bare(name_key(cell)))
+
+    def with_twin(self) -> Indices:
+        """For each name, the first that differs from it only as typing does; often itself."""
+        first: dict[str, int] = {}
+        return np.array(
+            [first.setdefault(_bare(key), k) for key, k in self.places.items()], np.intp
+        )
 
     def near_twin(self, cell: object) -> str | None:
         """Also a name that is a slip of the keys away, but not "DC 2" for "DC 1"."""

@@ -13,13 +13,14 @@ from .._base.arrays import Floats
 from ._faults import Faults
 from ._headers import Headers
 from ._ignored import numbers_rows
+from ._layouts.blocks import upright
 from ._layouts.long import stack_periods
 from ._listing import Listing
 from ._names import Names, blank_rows, distinct, name_key
 from ._numbers import looks_numeric, parse_numbers
 from ._options import COORDINATES
 from ._synonyms import Rank
-from ._table import FrameGrid, Grid, Table, frame_table, is_blank, text_of
+from ._table import FrameGrid, Grid, Table, frame_table, is_blank, quote, text_of
 from ._totals import TOTAL
 from ._values import RULES, read_values, require_filled
 
@@ -81,7 +82,20 @@ class Nodes(Listing):
         points[np.isnan(points).any(axis=1)] = np.nan
         return points
 
+    def _check_twins(self) -> None:
+        """Where a name is typed many times, another spelling would be one more source or target."""
+        twins = self.names.with_twin()
+        if (odd := (twins[self.keys] != self.keys) & (self.keys >= 0)).any():
+            twin = twins[self.keys[odd.argmax()]]
+            reason = (
+                f", but {self.table.row(int((self.keys == twin).argmax()))} has "
+                f"{quote(self.names.names[twin])}. Spell them alike, or further apart."
+            )
+            self.table.reject(odd, self.found["name"], reason)
+
     def check_repeats(self) -> None:
+        if self.table.gathered or (len(self.names) < len(self.keys) and not self.repeats().any()):
+            self._check_twins()
         if not (again := self.repeats()).any():
             return
         identity, table = self.identity(), self.table
@@ -108,7 +122,7 @@ def open_nodes(
     if isinstance(given, FrameGrid):
         table = _from_frame(given.frame, given.label, headers)
     else:
-        table = given if isinstance(given, Table) else headers.table_in(given)
+        table = given if isinstance(given, Table) else headers.table_in(upright(given, [headers]))
     found = headers.locate(table)
     if role == "targets" and not found.keys() & {"demand", "period"}:
         table = stack_periods(table, headers.options)
@@ -125,6 +139,8 @@ def open_nodes(
     if not len(table):
         return None
     names, keys = Names.read(noun, table, name, faults)
+    if not len(names):
+        faults.check()
     totals = np.array([TOTAL.fullmatch(key) is not None for key in names.places] + [False])
     with faults:
         table.reject(

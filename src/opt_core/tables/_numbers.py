@@ -33,8 +33,9 @@ FIGURE = re.compile(
 
 def _misfit(mark: str, group: str) -> re.Pattern[str]:
     """Finds a line that is neither empty nor a number with this decimal mark."""
-    whole = rf"\d+|[1-9]\d{{0,2}}(?:(?:[{group} ']\d{{3}})+|(?:[{group}]\d\d)+[{group}]\d{{3}})"
-    number = rf"(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?"
+    grouped = rf"[1-9]\d{{0,2}}(?:(?:[{group} ']\d{{3}})+|(?:[{group}]\d\d)+[{group}]\d{{3}})"
+    plain = rf"(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?"
+    number = rf"{plain}|(?:{grouped})(?:[{mark}]\d*)?"
     return re.compile(rf"^(?!(?:[+-]?(?:{number}|inf|infinity))?$)", re.M | re.I | re.A)
 
 

@@ -63,6 +63,7 @@ def _ranks(numbers: Sequence[int] | Indices) -> tuple[Indices, Indices]:
 class SheetGrid(Grid):
     """Empty rows and columns are left out; those that remain keep their numbers."""
 
+    turned = False
     # For cells that come from a text file: see `Table`, and `TextGrid.check_lengths`.
     point_is_decimal = False
     confirm_text: Callable[..., None] = staticmethod(lambda names, known=True: None)
@@ -107,10 +108,26 @@ class SheetGrid(Grid):
         inside &= (box.left <= columns) & (columns <= box.right)
         label = f"{self.whole}, cells {box}"
         part = SheetGrid(label, rows[inside], columns[inside], self.values[inside], self.covers)
-        part.notes, part.warnings = self.notes, self.warnings
-        part.point_is_decimal, part.confirm_text = self.point_is_decimal, self.confirm_text
-        part.check_lengths, part.whole = self.check_lengths, self.whole
-        return part
+        part.check_lengths = self.check_lengths
+        return self._like(part)
+
+    def transposed(self) -> SheetGrid:
+        rows, columns = self.places()
+        covers = [Cover(c.left, c.right, c.top, c.bottom, c.marker) for c in self.covers]
+        turned = self._like(SheetGrid(self.label, columns, rows, self.values, covers))
+        turned.turned = True
+        return turned
+
+    def moved(self, k: int, column: int) -> SheetGrid:
+        """With value k in another column."""
+        rows, columns = self.places()
+        columns[k] = column
+        return self._like(SheetGrid(self.label, rows, columns, self.values, []))
+
+    def _like(self, other: SheetGrid) -> SheetGrid:
+        other.notes, other.warnings, other.whole = self.notes, self.warnings, self.whole
+        other.point_is_decimal, other.confirm_text = self.point_is_decimal, self.confirm_text
+        return other
 
     def dense(self) -> Cells:
         count = len(self.numbers)
@@ -145,6 +162,7 @@ class SheetGrid(Grid):
             self.confirm_text,
             column_numbers=self.column_numbers,
             stored=stored,
+            turned=self.turned,
         )
         self.check_lengths(self.numbers[top], table.rows)
         return table.without_repeats_of_header()

@@ -131,9 +131,10 @@ _HANDLING = [
 
 
 def _names(own: str) -> list[Phrase]:
-    every = f"{SOURCES} {TARGETS} {DEPOTS} {PLACES} {LABELS} {CODES} ship supply demand"
+    every = f"{SOURCES} {TARGETS} {DEPOTS} {PLACES} {LABELS} {CODES} ship"
     return [
         _phrase("name", f"{own} {LABELS}", also=every),
+        _phrase("name", "supply demand", "point points node nodes", also=LABELS),
         _phrase(
             "name", f"{SOURCES} {TARGETS} {DEPOTS} {PLACES} {CODES} {AREAS}", also=every, loose=True
         ),
@@ -157,9 +158,14 @@ PHRASES = {
         _phrase(
             "production_max",
             f"{MOST} {CAPACITY} supply supplies angebot offre oferta 产能 供应量 产量",
-            also=f"{MAKING} {AMOUNT} {SOURCES} {DEPOTS} available source site",
+            also=f"{MAKING} {AMOUNT} {SOURCES} {DEPOTS} {STARTS} {PLACES} available",
         ),
-        _phrase("production_max", "available availability", also=f"{MAKING} {AMOUNT}", loose=True),
+        _phrase(
+            "production_max",
+            "available availability quantity qty amount",
+            also=f"{MAKING} {AMOUNT}",
+            loose=True,
+        ),
         _phrase(
             "production_max",
             f"{STOCK} hand",
@@ -177,7 +183,7 @@ PHRASES = {
     ],
     "targets": [
         *_names(f"{TARGETS} {STOPS}"),
-        _phrase("demand", DEMAND, also=f"{AMOUNT} {TARGETS} forecast"),
+        _phrase("demand", DEMAND, also=f"{AMOUNT} {TARGETS} {DEPOTS} {STOPS} {PLACES} forecast"),
         _phrase("demand_max", MOST, f"{DEMAND} delivery sales", also=AMOUNT),
         _phrase(
             "demand",
@@ -192,7 +198,6 @@ PHRASES = {
             also=f"{UNIT} demand sale sales",
         ),
         *_STORING,
-        *_HANDLING,
         _PERIOD,
         *_PLACE,
     ],

@@ -77,6 +77,7 @@ class Table:
     column_numbers: Indices | None = None  # from 1, if empty columns were left out
     stored: Callable[[int], Cells] | None = None  # a column without its empty cells, if quicker
     turned: bool = False  # whether its rows are the sheet's columns
+    gathered: bool = False  # whether each row stands for several that have its name
     located: dict[str, int] | None = None  # where our columns are, if its layout has told
     # What `distinct` has found in each column.
     known: dict[int, Any] = field(default_factory=dict, init=False, repr=False, compare=False)

@@ -18,7 +18,15 @@ from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from .._sheet import Cover, SheetGrid, merged
 from .._table import Unusable
-from .archive import MOST_COLUMNS, MOST_ROWS, Archive, PastLimit, check_length, refuse_doctype
+from .archive import (
+    FREE_BYTES,
+    MOST_COLUMNS,
+    MOST_ROWS,
+    Archive,
+    PastLimit,
+    check_length,
+    refuse_doctype,
+)
 from .xlsx import UNCOMPUTED
 
 # A sheet may span this many cells; and, beyond that, this many for each byte of its XML.
@@ -98,6 +106,11 @@ def _survey(table: bytes) -> _Survey:
             survey.height, survey.width = number + count - 1, max(survey.width, width)
             if survey.height > MOST_ROWS or width > MOST_COLUMNS:
                 raise PastLimit(f"more than {MOST_ROWS:,} rows or {MOST_COLUMNS:,} columns")
+            if len(row) > 2**12:  # each copy of a long text is stored by itself
+                longest = max(map(len, re.split(rb"<table:", row)))
+                copies = count * max(map(int, REPEATED.findall(filled)), default=1)
+                if longest * copies > FREE_BYTES:
+                    raise PastLimit(f"a long text that is repeated {copies:,} times")
             if _attribute(tag, b"table:visibility") in (b"collapse", b"filter"):
                 survey.hidden.append(number)
             if SPECIAL.search(row):

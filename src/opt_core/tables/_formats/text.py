@@ -118,10 +118,11 @@ def read_text(
         start = text[:1_000_000]
         fits = {mark: _fit(_rows(start, mark, strict=False), score) for mark in SEPARATORS}
         separator = max(fits, key=fits.__getitem__)
-        best = fits[separator]
+        best = _, marked = fits[separator]
         for split in () if best[0] > 1 and best[1] else (_aligned, _by_gaps, _by_spaces):
             # A name may hold spaces, so they separate only where that gives a better header.
-            if (fit := _fit(split(start), score))[0] > best[0] or (spaced and fit > best):
+            fit = _fit(split(start), score)
+            if (fit[0] > best[0] and fit[1] >= marked) or (spaced and fit > best):
                 best, separator, spaced = fit, " ", split
     grid, number = TextGrid(label, separator, decoded.confirm, bool(decoded.guesses)), 0
     rows = _rows(text, separator, strict=True) if spaced is None else spaced(text)

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._formats.text import TextGrid
+from .._headers import Headers
 from .._matrix import is_closed
 from .._numbers import is_figure
 from .._sheet import Box, SheetGrid
-from .._table import Indices, text_of
+from .._synonyms import Rank
+from .._table import Grid, Indices, text_of
 
+AMOUNTS = {"production_max", "demand"}
+LISTS = ("supply", "capacity", "demand")  # titles that serve as a header
 MOST_PIECES = 300  # a sheet with more is one table, with many empty rows
 
 
@@ -98,5 +104,33 @@ def _has_figures(rows: list[list[Any]]) -> bool:
 
 def _is_headed(head: list[list[Any]]) -> bool:
     """Whether the first full row has only words, or is the top of a matrix."""
+    if len(head[0]) == 2 and text_of(head[0][0]).rstrip(":").lower() in LISTS and head[0][1] == "":
+        return True
     row = next((row for row in head if sum(cell != "" for cell in row) > 1), head[0])
     return not _has_figures([row]) or (row[0] == "" and len(head) > 1)
+
+
+def upright(grid: Grid, headers: Sequence[Headers]) -> Grid:
+    """A list of amounts that runs across the sheet, or that has a title in place of a header, as
+    an ordinary table. Any other grid is returned as it is."""
+
+    def columns_of(cell: object) -> set[str]:
+        meanings = (own.meaning(cell) for own in headers)
+        return {own.column for own in meanings if own and own.rank <= Rank.USUAL}
+
+    if not isinstance(grid, SheetGrid | TextGrid) or len(grid.numbers) < 2:
+        return grid
+    top, *rows = grid.head()
+    if not all(len(row) > 1 and _is_value(row[1]) for row in rows):
+        return grid
+    labels = [columns_of(row[0]) for row in rows]
+    across = all(labels) and any(own & AMOUNTS for own in labels)
+    across &= not any(columns_of(cell) & AMOUNTS for cell in top)
+    titled = columns_of(top[0]) & AMOUNTS and not any(map(text_of, top[1:]))
+    if not across and not (titled and all(len(row) == 2 for row in rows)):
+        return grid
+    sheet = grid.as_sheet() if isinstance(grid, TextGrid) else grid
+    if across:
+        sheet.check_lengths(sheet.numbers[0], sheet.numbers[1:])
+        return sheet.transposed()
+    return sheet.moved(0, sheet.column_numbers[1])

@@ -16,8 +16,9 @@ from ... import InputError
 from ..._base.arrays import Mask
 from .._faults import Faults
 from .._headers import Headers
-from .._listing import labels_in
+from .._listing import Listing, labels_in
 from .._names import blank_rows, distinct, name_key
+from .._network.outside import check_products
 from .._network.periods import date_of, month_of
 from .._options import COORDINATES, Options
 from .._synonyms import Rank
@@ -29,16 +30,25 @@ END = {"sources": "source", "targets": "target"}
 
 def is_long(row: Sequence[Any], headers: Mapping[str, Headers]) -> bool:
     """Whether a header has the lanes, and the demand too."""
-    lanes = headers["lanes"].recognise(row)
-    return {"source", "target"} <= lanes.keys() and "demand" in headers["targets"].recognise(
-        row, Rank.USUAL
-    )
+    has_demand = "demand" in headers["targets"].recognise(row, Rank.USUAL)
+    return has_demand and {"source", "target"} <= _lane_columns(row, headers).keys()
+
+
+def _lane_columns(row: Sequence[Any], headers: Mapping[str, Headers]) -> dict[str, list[int]]:
+    """Beside "Plant", a cost and a demand, "City" can only be where the lanes end."""
+    said = headers["lanes"].recognise(row)
+    if {"source", "cost"} <= said.keys() and "target" not in said:
+        rest = ["" if j in said["source"] else cell for j, cell in enumerate(row)]
+        if len(places := headers["targets"].recognise(rest).get("name", [])) == 1:
+            said["target"] = places
+    return said
 
 
 def split_long(table: Table, headers: Mapping[str, Headers]) -> tuple[dict[str, Table], Table]:
     """The sources and targets, whose figures repeat on their lanes; and the lanes."""
     lanes, faults = headers["lanes"], Faults()
-    said = lanes.recognise(table.headers)
+    said = _lane_columns(table.headers, headers)
+    check_products(Listing(lanes, table, {}, np.zeros(len(table), np.intp)), [])
     for end in END.values():
         if len(said[end]) > 1:
             raise InputError(lanes.doubt(table, end, said[end]))
@@ -191,7 +201,7 @@ def _once_each(table: Table, columns: dict[str, int], groups: Indices, noun: str
     faults.check()
     once = replace(table, rows=table.rows[first], column=cells.__getitem__, stored=None)
     located = {column: k for k, column in enumerate(columns)}
-    return replace(once.select(list(columns.values())), located=located)
+    return replace(once.select(list(columns.values())), located=located, gathered=True)
 
 
 def split_nodes(table: Table, headers: Mapping[str, Headers]) -> dict[str, Table]:

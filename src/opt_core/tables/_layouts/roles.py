@@ -14,7 +14,7 @@ from .._table import Table
 from .._units import split_unit
 from .._values import RULES
 from .._vocabulary import LEAST, MOST, vocabulary
-from .blocks import Block
+from .blocks import Block, upright
 from .long import is_long, is_period
 
 TITLES = {
@@ -56,7 +56,9 @@ def contents_of(labels: Sequence[str]) -> str:
 
 class Candidate:
     def __init__(self, block: Block, headers: Mapping[str, Headers]) -> None:
-        self.block, self.headers, head = block, headers, block.head
+        self.block, self.headers = block, headers
+        self.grid = upright(block.grid, [headers["sources"], headers["targets"]])
+        self.head = head = block.head if self.grid is block.grid else self.grid.head()
         self.tops = {role: own.top_of(head) if head else 0 for role, own in headers.items()}
         self.rows = {role: head[top] if head else [] for role, top in self.tops.items()}
         self.said = {role: headers[role].recognise(row) for role, row in self.rows.items()}
@@ -77,7 +79,7 @@ class Candidate:
 
     def merit(self, role: str) -> int:
         """2 if its header has figures of `role`, 1 if only its titles point to that, or else 0."""
-        if self.is_list or len(self.block.head) < 2:
+        if self.is_list or len(self.head) < 2:
             return 0
         said, titled = self.said[role], self.is_titled(role)
         demand = "demand" in self.headers["targets"].recognise(self.rows["targets"], Rank.USUAL)
@@ -85,15 +87,18 @@ class Candidate:
             wide = sum(map(is_period, self.rows[role])) > 1
             return 2 if demand or (titled and (wide or "demand" in said)) else int(titled)
         if demand:
-            return 2 * (role == "sources" and "production_max" in said)
+            both = "production_max" in said and self.tops[role] == self.tops["targets"]
+            return 2 * (role == "sources" and both)
         if role == "depots":
             handles = self.headers[role].recognise(self.rows[role], Rank.USUAL).keys() & HANDLING
             return 2 if handles or (titled and len(said) > 1) else int(titled)
+        if "demand" in self.said["targets"] and self.is_titled("targets") and not titled:
+            return 0  # "Quantity", of customers
         return 2 if said.keys() & {*PRODUCTION, "fixed_cost"} else int(titled)
 
     def figures(self, role: str) -> set[str]:
         """The columns of `role` that it has numbers for, other than coordinates."""
-        rows = self.block.head[self.tops[role] + 1 :]
+        rows = self.head[self.tops[role] + 1 :]
         return {
             column
             for column, places in self.said[role].items()
@@ -102,8 +107,7 @@ class Candidate:
         }
 
     def table(self, role: str) -> Table:
-        grid = self.block.grid
-        return grid.below(self.headers[role].top_of(grid.head()))
+        return self.grid.below(self.headers[role].top_of(self.grid.head()))
 
     @cached_property
     def ends(self) -> tuple[set[str], set[str]]:

@@ -17,6 +17,7 @@ from .._headers import Headers
 from .._matrix import Matrix, is_closed
 from .._numbers import is_figure
 from .._sheet import Box, SheetGrid
+from .._synonyms import Rank
 from .._table import Cells, Indices, Table, text_of
 from .._totals import TOTAL, is_margin
 from .._units import split_unit
@@ -27,8 +28,11 @@ from .roles import contents_of
 
 AMOUNT = {"sources": "production_max", "targets": "demand"}
 OTHER = {"sources": "targets", "targets": "sources"}
-# On the edge of a tableau, these can only be the supply.
-OUTPUT = vocabulary("output outputs production produced")
+# On the edge of a tableau, these can be nothing else.
+EDGE_WORDS = {
+    "sources": vocabulary("output outputs production produced"),
+    "targets": vocabulary("allocation allocations"),
+}
 # Beside a plan, what it adds up to.
 SUMS = vocabulary("shipped received sent delivered used out in inflow outflow slack unused")
 SIGN = re.compile("[<>=≤≥≦≧ ]+")
@@ -178,7 +182,7 @@ def _numbers(cells: Cells) -> Any:
 
     def number(cell: object) -> float:
         try:
-            return float(text_of(cell).replace(",", "."))
+            return float(re.sub(r"[,' ](?=\d{3}\b)", "", text_of(cell)).replace(",", "."))
         except ValueError:
             return 0.0
 
@@ -191,11 +195,19 @@ class Finder:
 
     def role_of(self, label: str) -> str | None:
         """Whose amounts a label speaks of."""
-        for role, column in AMOUNT.items():
-            if (meaning := self.headers[role].meaning(label)) and meaning.column == column:
-                return role
-        words = set(split_unit(label[:80])[0]) - {"total", "plant"}
-        return "sources" if words and words <= OUTPUT else None
+        words = [word for word in split_unit(label[:80])[0] if len(word) > 1]  # "Supply a_i"
+        roles = [
+            role
+            for role, column in AMOUNT.items()
+            for text in (label, " ".join(words))
+            if (meaning := self.headers[role].meaning(text)) and meaning.column == column
+            if words or meaning.rank is Rank.MAPPED  # "T" is a name, and no unit
+        ] + [
+            role
+            for role, own in EDGE_WORDS.items()
+            if words and set(words) - {"total"} <= own and words != ["total"]
+        ]
+        return roles[0] if len(set(roles)) == 1 else None
 
     def tableaux(self) -> list[Tableau]:
         grid = self.grid
@@ -231,7 +243,7 @@ class Finder:
         between = range(top + 1, r)[:50]
         body = [i for i in between if any(view.is_value(i, j) for j in probe)]
         body = body or [i for i in between if view.text(i, c)]  # a plan that is yet to be made
-        body = [i for i in body if not self._is_margin(view.text(i, c), role)] or [r + 1]
+        body = [i for i in body if not self._is_margin(view.text(i, c), role)] or [max(r, top) + 1]
         if (side := self._side(view, top, c, first, body, role)) is None:
             return
         if (q := self._other_margin(view, top, side, r, body, role)) is None:
@@ -253,7 +265,7 @@ class Finder:
             ]
             if any(self.role_of(word) == OTHER[role] for word in words[:20]):
                 return i if all(view.text(i, j) for j in probe[:2]) else i + 1
-        return None
+        return r + 1 if all(view.is_word(r + 1, j) for j in probe) else None
 
     def _side(
         self, view: View, top: int, c: int, first: int, body: list[int], role: str
@@ -277,17 +289,36 @@ class Finder:
             label = self._label(view.T, j, top, OTHER[role])
             if self.role_of(label) == OTHER[role] and any(view.is_value(i, j) for i in body):
                 labelled.append((bool(TOTAL.search(label)), j < side, j))
-            elif j > side and not view.is_value(r, j):
-                if len({view.text(i, j) for i in body if view.is_word(i, j)}) > 1 and not label:
-                    break  # the names of another block
-                if view.is_value(r, j - 1) and not label and all(view.is_value(i, j) for i in body):
-                    bare.append(j)
+            elif (
+                j > side
+                and not label
+                and not view.is_value(r, j)
+                and self._has_names(view, j, body)
+            ):
+                break  # another block
+            if j > side and self._may_be_margin(view, j, side, r, body, label):
+                bare.append(j)
         return min(labelled)[2] if labelled else next(iter(bare), None)
+
+    @staticmethod
+    def _has_names(view: View, j: int, body: list[int]) -> bool:
+        return len({view.text(i, j) for i in body if view.is_word(i, j)}) > 1
+
+    @staticmethod
+    def _may_be_margin(view: View, j: int, side: int, r: int, body: list[int], label: str) -> bool:
+        """It follows the last name, and has no label, or "Total" over figures that are no sums."""
+        if not view.is_value(r, j - 1) or not all(view.is_value(i, j) for i in body):
+            return False
+        if not is_margin(label):
+            return not label and not view.is_value(r, j)
+        numbers = _numbers(view.cells[body, side + 1 : j + 1])
+        return not np.allclose(numbers[:, :-1].sum(axis=1), numbers[:, -1])
 
     def _is_margin(self, label: str, role: str) -> bool:
         """Whether a label names a figure that `role` can have."""
         meaning = self.headers[role].meaning(label)
-        return bool(meaning and meaning.column in RULES) or self.role_of(label) == role
+        worded = len("".join(split_unit(label[:80])[0])) > 3  # "LON" and "Max" are names
+        return bool(meaning and meaning.column in RULES and worded) or self.role_of(label) == role
 
     def _label(self, view: View, i: int, side: int, role: str) -> str:
         """That of a margin may stand one column out, or be merged over two."""

@@ -40,8 +40,28 @@ DISCOUNTS = (
 
 def check_outside(own: Listing, listings: Sequence[Listing]) -> None:
     table, spare = own.table, own.headers.spare(own.table, own.found)
+    check_products(own, listings)
+    wide = [j for j in spare if "demand" in words_of(table.headers[j])]
+    if own.role == "targets" and "demand" not in own.found and len(wide) > 1:
+        _stop(own, wide[1], SEVERAL)
+    for j in spare:
+        key = key_of(table.headers[j])
+        said = set(map(key_of, table.filled(j))) if "sourc" in key or SINGLE.search(key) else set()
+        if (SINGLE.search(key) and said - NO) or ("sourcing" in key and said & {"single", "sole"}):
+            _stop(own, j, SINGLE_SOURCING)
+        if DISCOUNT.search(key) and own.role != "targets" and has_figures(table, j):
+            _stop(own, j, DISCOUNTS)
+    if own.role == "lanes" and (own.repeats() & (own.keys >= 0)).any():
+        for j in [j for j in spare if BRACKET.search(key_of(table.headers[j]))]:
+            rows = pd.DataFrame({"key": own.identity(), "step": labels_in(table, j)[0]})
+            if not rows.duplicated().any():
+                _stop(own, j, DISCOUNTS)
+
+
+def check_products(own: Listing, listings: Sequence[Listing]) -> None:
+    """Products matter if one name has several, or if two tables tell them apart."""
     for j in _product_columns(own):
-        codes, labels = labels_in(table, j)
+        codes, labels = labels_in(own.table, j)
         rows = pd.DataFrame({"key": own.identity(), "product": codes}).drop_duplicates()
         others = {
             text_of(label).casefold()
@@ -53,21 +73,6 @@ def check_outside(own: Listing, listings: Sequence[Listing]) -> None:
         every = others | {text_of(label).casefold() for label in labels}
         if (rows["key"].duplicated() & (rows["key"] >= 0)).any() or (others and len(every) > 1):
             _stop(own, j, f"{SEVERAL} (it has {listing(list(map(quote, labels)), 3)})")
-    wide = [j for j in spare if "demand" in words_of(table.headers[j])]
-    if own.role == "targets" and "demand" not in own.found and len(wide) > 1:
-        _stop(own, wide[1], SEVERAL)
-    for j in spare:
-        key = key_of(table.headers[j])
-        single = SINGLE.search(key) or key == "sourcing"
-        if single and set(map(key_of, table.filled(j))) - NO:
-            _stop(own, j, SINGLE_SOURCING)
-        if DISCOUNT.search(key) and own.role != "targets" and has_figures(table, j):
-            _stop(own, j, DISCOUNTS)
-    if own.role == "lanes" and (own.repeats() & (own.keys >= 0)).any():
-        for j in [j for j in spare if BRACKET.search(key_of(table.headers[j]))]:
-            rows = pd.DataFrame({"key": own.identity(), "step": labels_in(table, j)[0]})
-            if not rows.duplicated().any():
-                _stop(own, j, DISCOUNTS)
 
 
 def check_tiers(own: Listing) -> None:

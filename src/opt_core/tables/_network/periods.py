@@ -15,7 +15,7 @@ import numpy as np
 
 from ... import InputError
 from .._listing import Listing
-from .._names import CONTROL, SURROGATE, name_key
+from .._names import CONTROL, SURROGATE, label_key, name_key
 from .._options import Options
 from .._table import Indices, Table, Unusable, listing, quote
 from .._totals import is_margin
@@ -55,13 +55,13 @@ class Periods:
 
 def period_key(cell: object) -> Hashable:
     """What the cells of one period share: 1 and "01", or a date and "2026-03-01"."""
-    text = name_key(cell).removesuffix(" 00:00:00")
+    text = label_key(cell).removesuffix(" 00:00:00")
     if re.fullmatch(r"-?\d{1,15}", text):
         return int(text)
     if re.fullmatch(r"\d{4}-\d\d-\d\d", text):
         with suppress(ValueError):
             return datetime.date.fromisoformat(text)
-    return text.casefold()
+    return text
 
 
 def month_of(text: str) -> int:
