@@ -153,6 +153,7 @@ def test_a_long_sheet_has_the_cells_that_openpyxl_and_expat_find(tmp_path, monke
         if engine == "openpyxl":
             writer.sheets["s"].row_dimensions[2000].hidden = True
             writer.sheets["s"]["B2500"].number_format = "0%"
+            writer.sheets["s"]["C2600"].number_format = "000000"
 
     lifted, lift = [], xlsx.lift_cells
     monkeypatch.setattr(xlsx, "lift_cells", lambda *a: lifted.append(lift(*a)) or lifted[-1])

@@ -169,7 +169,7 @@ def _without_marks(table: Table, places: Iterable[int]) -> tuple[Table, int]:
     changed, count = {}, 0
     for j in places:
         cells = table.column(j)
-        texts = cells.dtype == object and set(map(type, cells)) != {float}
+        texts = cells.dtype == object and str in set(map(type, cells))
         if texts and any(marks := list(map(is_closed, cells))):
             changed[j], count = np.where(marks, np.inf, cells), count + sum(marks)
     return replace(table, column=lambda j: changed[j] if j in changed else table.column(j)), count

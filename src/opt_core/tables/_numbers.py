@@ -8,6 +8,7 @@ from __future__ import annotations
 import numbers
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -108,9 +109,13 @@ def is_figure(cell: object) -> bool:
 def _split(cells: Cells) -> _Column:
     if cells.dtype != object:
         return _Column(cells.astype(np.float64))
-    if set(map(type, cells)) == {float}:
-        return _Column(cells.astype(np.float64))
-    values = np.full(len(cells), np.nan)
+    values, kinds = np.full(len(cells), np.nan), set(map(type, cells))
+    if kinds & {float, int} and kinds <= {float, int, str}:  # as a workbook has them
+        filled = cells != "" if str in kinds else np.ones(len(cells), bool)
+        if str not in kinds or str not in set(map(type, cells[filled])):
+            with suppress(OverflowError):
+                values[filled] = cells[filled].astype(np.float64)
+                return _Column(values)
     try:
         texts = list(map(str.strip, cells))
     except TypeError:

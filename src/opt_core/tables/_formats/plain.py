@@ -8,8 +8,8 @@ changes no reading.
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeAlias
 from xml.sax.saxutils import unescape
 
 import numpy as np
@@ -18,6 +18,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..._base.arrays import Floats
 from .._table import Cells, Indices
 from .archive import MOST_COLUMNS, MOST_LETTERS, MOST_ROWS
+
+Display: TypeAlias = Callable[[float], Any]  # what a number format makes of a number
 
 WIDE = 40  # bytes: of a cell's attributes after its address, and of a number
 HIDDEN = re.compile(rb'<row r="(\d+)"[^>]* hidden="(?:1|true)"')
@@ -69,9 +71,8 @@ class Texts:
         return np.fromiter(map(self.decoded.__getitem__, raw), object, len(raw))
 
 
-def lift_cells(xml: bytes, texts: Texts, styled: Collection[str]) -> Lifted | None:
-    """For a run of whole rows. The `styled` show their numbers as something else. None if the
-    rows are not regular."""
+def lift_cells(xml: bytes, texts: Texts, displays: Mapping[str, Display]) -> Lifted | None:
+    """For a run of whole rows. None if they are not regular."""
     data = np.frombuffer(xml + b"<>" * WIDE, np.uint8)  # so that no step runs past the end
     windows, lengths = sliding_window_view(data, WIDE), texts.lengths
     tags = np.flatnonzero(data == ord("<"))
@@ -86,7 +87,7 @@ def lift_cells(xml: bytes, texts: Texts, styled: Collection[str]) -> Lifted | No
         return None
     rows, columns, after = places
     sizes = np.clip(tags[cells + 1] - after, 1, WIDE)
-    kinds = _kinds(_strings(_padded(windows, after, sizes)), styled)
+    kinds, styled = _kinds(_strings(_padded(windows, after, sizes)), displays)
     marks = len(IS_HIDDEN.findall(xml))
     if len(hidden := [int(row) for row in HIDDEN.findall(xml)] if marks else []) != marks:
         return None
@@ -116,6 +117,11 @@ def lift_cells(xml: bytes, texts: Texts, styled: Collection[str]) -> Lifted | No
             indices = indices[lengths[indices] > 0]
             values[own[good]], letters = texts.shared[indices], int(lengths[indices].sum())
         kinds[own[~good]] = OTHER
+    for own, display in styled:
+        own = own[kinds[own] == NUMBER]
+        numbers, codes = np.unique(values[own].astype(np.float64), return_inverse=True)
+        shown = (display(int(x) if x % 1 == 0 else x) for x in numbers.tolist())
+        values[own] = np.fromiter(shown, object, len(numbers))[codes]
     own = np.flatnonzero(kinds >= TEXT)
     if len(own) and (sizes := ends[own] - begins[own]).max() <= WIDE:
         raw = _strings(_padded(windows, begins[own], sizes)).tolist()
@@ -164,17 +170,22 @@ def _addresses(data: Any, starts: Indices) -> tuple[Indices, Indices, Indices] |
     return (rows, columns, place + 1) if (inside & (data[place] == ord('"'))).all() else None
 
 
-def _kinds(heads: Any, styled: Collection[str]) -> Indices:
-    """What each cell holds, by the rest of its tag. A sheet has few different ones."""
+def _kinds(
+    heads: Any, displays: Mapping[str, Display]
+) -> tuple[Indices, list[tuple[Indices, Display]]]:
+    """What each cell holds, by the rest of its tag, of which a sheet has few different ones; and
+    the cells that show their numbers as something else."""
+    styled = []
     kinds, left = np.full(len(heads), OTHER), np.arange(len(heads))
     while len(left):
         same = heads[left] == heads[left[0]]
         if match := ATTRIBUTES.fullmatch(heads[left[0]]):
             kind = {b"s": INDEX, b"str": TEXT, b"inlineStr": INLINE}.get(match[2], NUMBER)
-            shown = kind == NUMBER and (match[1] or match[3] or b"0").decode() in styled
-            kinds[left[same]] = EMPTY if match[4] else OTHER if shown else kind
+            kinds[left[same]] = EMPTY if match[4] else kind
+            if display := displays.get((match[1] or match[3] or b"0").decode()):
+                styled.append((left[same], display))
         left = left[~same]
-    return kinds
+    return kinds, styled
 
 
 def _numbers(windows: Any, begins: Indices, lengths: Indices) -> Floats:

@@ -5,9 +5,8 @@ from __future__ import annotations
 import math
 import re
 from array import array
-from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format, is_timedelta_format
@@ -25,9 +24,7 @@ from .archive import (
     PastLimit,
     unescape,
 )
-from .plain import Texts, lift_cells, lift_texts
-
-Display: TypeAlias = Callable[[float], Any]
+from .plain import Display, Texts, lift_cells, lift_texts
 
 RECALCULATE = (
     "open the workbook, recalculate it with Ctrl+Alt+F9 in Excel or Ctrl+Shift+F9 in LibreOffice, "

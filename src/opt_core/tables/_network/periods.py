@@ -130,6 +130,9 @@ def _times(keys: list[Hashable], own: Listing) -> list[float] | None:
             return [int(text[:4]) * 100 + int(text[5:]) for text in texts]
         if not all(re.fullmatch(r"\d\d?\.\d{4}", text) for text in texts):
             return list(map(float, texts))
+    if any(":" in text for text in texts):
+        with suppress(ValueError):
+            return [_days(datetime.datetime.fromisoformat(text.upper())) for text in texts]
     readings = []
     for day_first in (True, False):
         with suppress(ValueError):
@@ -145,6 +148,11 @@ def _times(keys: list[Hashable], own: Listing) -> list[float] | None:
                 "Write them as 2026-03-31."
             )
     return min(readings, key=lambda days: np.std(np.diff(sorted(days))), default=None)
+
+
+def _days(moment: datetime.datetime) -> float:
+    since = moment.replace(tzinfo=None) - datetime.datetime.min
+    return 1 + (since - (moment.utcoffset() or datetime.timedelta())) / datetime.timedelta(days=1)
 
 
 def date_of(text: str, day_first: bool = True) -> datetime.date:
@@ -235,7 +243,9 @@ def _span(names: list[Hashable], times: list[float] | None, header: object) -> s
     texts = [str(name).casefold() for name in names]
     if times is not None and len(times) > 1 and 6e5 < times[0] < 9e5:  # days, as dates count them
         step = np.diff(sorted(times)).min()
-        return next((span for span, (low, high) in SPANS.items() if low <= step <= high), "")
+        return next(
+            (span for span, (low, high) in SPANS.items() if low - 0.1 < step < high + 0.1), ""
+        )
     if all(map(month_of, texts)):
         return "month"
     words = [*words_of(header), *words_of(texts[0])]
