@@ -89,6 +89,69 @@ def test_numbers_by_name_in_any_order():
     assert changed.demand.tolist() == [[0, 10, 1], [0, 5, 1], [0, 30, 1]]
 
 
+def test_a_named_axis_is_not_taken_for_another():
+    xr = pytest.importorskip("xarray")
+
+    def demand(value):
+        return oc.Network([0], [1], 1, periods=[0, 1], demand=value).demand.tolist()
+
+    by_site = pd.DataFrame([[1, 2], [3, 4]])
+    assert demand(by_site) == [[1, 2], [3, 4]]
+    assert demand(by_site.rename_axis(columns="period")) == [[1, 3], [2, 4]]
+    assert demand(xr.DataArray(by_site.to_numpy(), dims=["site", "month"])) == [[1, 3], [2, 4]]
+    assert demand([[1], [2]]) == [[1, 1], [2, 2]]
+    with pytest.raises(oc.InputError, match="demand goes by period"):
+        demand(xr.DataArray([1, 2], dims="period"))
+
+
+def test_lanes_by_their_pairs():
+    most = pd.Series([1, 2, 3], pd.MultiIndex.from_arrays(LANES[:2])).sort_index()
+    assert via_dijon(lane_max=most).lane_max.tolist() == [1, 2, 3]
+    table = pd.DataFrame({"January": most}).T
+    assert via_dijon(periods=MONTHS, lane_max=table).lane_max[0].tolist() == [1, 2, 3]
+    with pytest.raises(oc.InputError, match="not by one for each lane"):
+        via_dijon(lane_max=most.rename({"Dijon": "Metz"}, level=0))
+
+
+def test_replace_keeps_the_rest_of_the_tiers():
+    network = seasonal().replace(tiers={"night": {"production_max": {"Lyon": 4, "Dijon": 2}}})
+    more = {"production_max": {"Lyon": 15}}
+    tiers = network.replace(tiers={"overtime": more, "night": more}).tiers
+    assert tiers["overtime"]["production_cost"][0].tolist() == [3, 3, 3]
+    assert tiers["night"]["production_max"][0].tolist() == [15, 0, 2]
+    assert list(network.tiers) == ["overtime", "night"]
+    assert network.replace(tiers=None).tiers is None
+
+
+def test_replace_does_not_guess_between_names_and_indices():
+    network = oc.Network([2, 3], [3, 4], 1, sites=[1, 2, 3, 4])
+    with pytest.raises(oc.InputError, match="names of sites or their indices"):
+        network.replace(source=network.source, target=network.target)
+    assert network.replace(source=[1, 2], sites=network.sites).source.tolist() == [0, 1]
+    assert network.replace(source=[4, 2]).source.tolist() == [3, 1]
+
+
+@pytest.mark.parametrize("form", [lambda x: x, lambda x: [x], lambda x: {"May": x}])
+def test_float32_is_seen_wherever_it_is(form):
+    tier = {name: {"a": form(np.float32(0.3))} for name in ("production_min", "production_max")}
+    for supply in (tier, {"tiers": {"low cost": tier}}):
+        network = oc.Network(["a"], ["b"], 1, periods=["May"], demand={"b": 0.3}, **supply)
+        assert oc.solve(network).cost == pytest.approx(0.3)
+
+
+def test_an_empty_cell_is_no_name():
+    assert via_dijon(modes=pd.Series(["rail", None, None])).modes == ("rail", None, None)
+    with pytest.raises(oc.InputError, match=r"source\[1\] is <NA>"):
+        oc.Network(pd.Series([1, None], dtype="Int64"), [0, 1], 1)
+
+
+def test_days_and_numbers_in_messages():
+    days = pd.date_range("2026-03-01", periods=1)
+    network = oc.Network([7], [8], 1, sites=[7, 8], periods=days, demand={8: 5})
+    with pytest.raises(oc.InfeasibleError, match="Site 8 needs 5 in 2026-03-01, but"):
+        oc.solve(network)
+
+
 def test_a_network_keeps_its_own_numbers():
     cost = np.array([2.0])
     network = oc.Network([0], [1], cost, production_max=[5, 0], demand=[0, 5])
@@ -176,6 +239,8 @@ def test_a_cycle_of_negative_cost_needs_a_limit():
         ({"periods": MONTHS, "demand": {"Metz": {"May": 3}}}, "'May', which is not one of the per"),
         ({"periods": []}, "periods is empty"),
         ({"lead_time": 0.5}, r"lane 0 \(Lyon to Metz\) is 0.5"),
+        ({"lead_time": 1}, "there are no periods"),
+        ({"periods": MONTHS, "lane_max": pd.Series([1, 2, 3], MONTHS)}, "goes by period"),
         ({"lane_max": [1, 2]}, "there are 3 lanes"),
         ({"sites": ["Lyon", "Metz"]}, r"source\[2\] is 'Dijon'"),
         ({"modes": ["rail"]}, "each of the 3 lanes"),

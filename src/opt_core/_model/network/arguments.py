@@ -14,8 +14,9 @@ import numpy as np
 from ..._base.arrays import Floats, Ints, Mask
 from ..._base.errors import InputError
 from ..._base.inputs import names_of, plain_name, read_only, real_array, show
-from ..._base.labels import is_a, keys_of, labelled, repeats
+from ..._base.labels import Dimension, Labelled, is_a, keys_of, labelled, repeats
 from ..._base.machine import require_memory
+from ..._base.wording import counted
 from .data import Data, Names
 
 BY_LANE = {"cost": math.nan, "lane_min": 0.0, "lane_max": math.inf, "lead_time": 0.0}
@@ -70,7 +71,8 @@ class Reader:
     """Turns the `new` arguments into plain ones, which are read by position from then on."""
 
     def __init__(self, new: dict[str, Any], old: dict[str, Any]) -> None:
-        self.new, self.old, self.plain, self.float32 = new, old, old | new, set[str]()
+        self.new, self.old, self.plain = new, old, old | new
+        self.float32 = set[str]()  # the amounts that were rounded to that
         given = self.plain
         tiers = self.tiers()
         by_site = [given[name] for name in BY_SITE] + [
@@ -81,25 +83,30 @@ class Reader:
         self.lanes = Line("lane", len(given["source"]), None)
         self.periods, self.timed = self.read_periods([*by_site, *(given[k] for k in BY_LANE)])
         size = self.periods.count * (self.lanes.count + (4 + len(tiers)) * self.sites.count)
-        what = f"A network of {self.lanes.count:,} lanes and {self.sites.count:,} sites"
-        require_memory(BYTES_PER_ARC * size / 2, f"{what} in {self.periods.count:,} periods", "")
+        what = "A network of {} and {} in {}".format(
+            *(counted(line.count, line.noun) for line in (self.lanes, self.sites, self.periods))
+        )
+        advice = "Without sites=..., whole numbers are indices." * (self.sites.names is None)
+        require_memory(BYTES_PER_ARC * size / 2, what, advice)
         if size >= 2**31:
-            raise InputError(f"{what} in {self.periods.count:,} periods has over 2^31 arcs")
+            raise InputError(f"{what} has over 2^31 arcs. {advice}".strip())
         given["modes"] = self.read_modes(given["modes"])
         for name, default in (BY_LANE | BY_SITE).items():
             if not (name in OPTIONAL and given[name] is None):
                 before = old.get(name)
                 given[name] = self.numbers(name, given[name], default if before is None else before)
+        earlier = old.get("tiers") or {}
         given["tiers"] = {
             tier: {
-                name: self.numbers(f"tiers[{tier!r}][{name!r}]", own.get(name, 0), default)
-                for name, default in PRODUCTION.items()
+                name: self.numbers(f"tiers[{tier!r}][{name!r}]", own.get(name, before), before)
+                for name, before in earlier.get(tier, PRODUCTION).items()
             }
             for tier, own in tiers.items()
         } or None
 
     def tiers(self) -> Mapping[Hashable, Mapping[str, Any]]:
-        tiers = {} if self.plain["tiers"] is None else self.plain["tiers"]
+        if (tiers := self.plain["tiers"]) is None:
+            return {}
         if not isinstance(tiers, Mapping) or not all(
             isinstance(own, Mapping) and own.keys() <= PRODUCTION.keys() for own in tiers.values()
         ):
@@ -107,7 +114,7 @@ class Reader:
                 f"tiers must map each tier's name to its {', '.join(PRODUCTION)}, as in "
                 "{'overtime': {'production_max': ..., 'production_cost': ...}}"
             )
-        return tiers
+        return {**(self.old.get("tiers") or {}), **tiers}
 
     def check_one_table(self) -> None:
         """Lanes have no names, so columns of tables in different orders could not be matched."""
@@ -130,7 +137,7 @@ class Reader:
             lengths = " and ".join(f"{len(own):,}" for own in ends.values())
             raise InputError(f"source and target have lengths {lengths}, but each lane needs both")
         sites = given["sites"] = _names("sites", given["sites"])
-        widths = [shape[-1] for value in by_site if (shape := _shape(value))]
+        widths = [shape[-1] for value in by_site if (shape := _shape(value)) and shape[1:] != (1,)]
         if sites is None and any(own.dtype.kind == "O" for own in ends.values()):
             if widths:
                 raise InputError(
@@ -150,6 +157,15 @@ class Reader:
             or not line.places.keys().isdisjoint(np.unique(ends[k]).tolist())
             for k in fresh
         )
+        # An attribute holds indices, so in `replace` they are as likely as names.
+        unsure = (
+            named and "sites" not in self.new and line.places != {k: k for k in range(line.count)}
+        )
+        if unsure and all(_are_indices(ends[name], line.count) for name in fresh):
+            raise InputError(
+                f"{' and '.join(fresh)} could be the names of sites or their indices. Give names, "
+                "and say so by passing sites too."
+            )
         for name, own in ends.items():
             places = own
             if named and name in fresh:
@@ -159,6 +175,8 @@ class Reader:
             if (bad := (places < 0) | (places >= line.count)).any():
                 k = int(bad.argmax())
                 known = "it is not among the sites" if named else f"there are {line.count:,} sites"
+                if named and _are_indices(own, line.count):
+                    known += ". Whole numbers are names if any of them is one."
                 raise InputError(f"{name}[{k}] is {plain_name(own[k])!r}, but {known}")
             given[name] = read_only(places.astype(np.int64))
         return line
@@ -181,20 +199,23 @@ class Reader:
             or len(modes := tuple(value)) != self.lanes.count
         ):
             raise InputError(f"modes must have a name for each of the {self.lanes.count:,} lanes")
-        return tuple(map(plain_name, modes))
+        return tuple(
+            None if _is_missing(mode) else _as_name(f"modes[{k}]", mode)
+            for k, mode in enumerate(modes)
+        )
 
     def numbers(self, name: str, value: Any, otherwise: Any) -> Floats:
         """A private array that broadcasts to periods by lanes, or by sites. What a labelled value
         leaves out is as `otherwise`."""
         line = self.lanes if name in BY_LANE else self.sites
         shape = self.periods.count, line.count
+        if not name.endswith(("cost", "cost']", "lead_time")) and _has_float32(value):
+            self.float32.add(name)
         if isinstance(value, Mapping) and line is self.sites:
             return self.from_mapping(name, value, otherwise)
         if isinstance(value, Mapping):
             raise InputError(f"{name} is a mapping, but lanes go by position: pass one number each")
         parts = labelled(name, value)
-        if getattr(value, "dtype", None) == np.float32 or (parts is not None and parts.single):
-            self.float32.add(name)
         if parts is None or not parts.dimensions:
             values = real_array(name, value if parts is None else parts.values)
         else:
@@ -203,16 +224,28 @@ class Reader:
         if not (values.shape in ((), shape[1:]) or (fits and self.timed)):
             wanted = f"({shape[1]},) or {shape}" if self.timed else f"({shape[1]},)"
             raise InputError(
-                f"{name} has shape {values.shape}, but there are {line.count:,} {line.noun}s: it "
-                f"must be one number or have shape {wanted}"
+                f"{name} has shape {values.shape}, but there are {line.count:,} {line.noun}s"
+                + f" and {counted(shape[0], 'period')}" * self.timed
+                + f": it must be one number or have shape {wanted}"
             )
         if name == "demand_max" and name in self.new:
             _refuse_nan(name, values)
         return values if value is self.old.get(name) else read_only(values.copy())
 
-    def from_labels(self, name: str, parts: Any, line: Line, otherwise: Any) -> Floats:
-        if parts.is_xarray and len(parts.dimensions) == 2 and self.are_periods(parts.dimensions[1]):
-            parts = parts if self.are_periods(parts.dimensions[0]) else parts.T
+    def from_labels(self, name: str, parts: Labelled, line: Line, otherwise: Any) -> Floats:
+        timely = [self.timeliness(dimension, line) for dimension in parts.dimensions]
+        # A DataFrame has a row for each period, unless the name of an axis says otherwise.
+        if (
+            len(timely) == 2
+            and timely[1] > timely[0]
+            and (parts.is_xarray or 2 in map(abs, timely))
+        ):
+            parts = parts.T
+        if len(timely) == 1 and timely[0] > 0:
+            raise InputError(
+                f"{name} goes by period, but a vector must go by {line.noun}. For the same at each "
+                f"{line.noun}, pass a column of shape ({self.periods.count}, 1)."
+            )
         values, lines = (
             real_array(name, parts.values),
             (self.periods, line)[-len(parts.dimensions) :],
@@ -224,6 +257,8 @@ class Reader:
         for dimension, own in zip(parts.dimensions, lines, strict=True):
             if dimension.labels is not None and own is not self.lanes:
                 places.append(own.find(name, dimension.labels))
+            elif own is self.lanes and (found := self.lanes_by_pair(name, dimension)) is not None:
+                places.append(found)
             elif dimension.size == own.count:
                 places.append(np.arange(own.count))
             else:
@@ -232,11 +267,34 @@ class Reader:
         result[np.ix_(*places) if values.ndim == 2 else (..., places[0])] = values
         return read_only(result)
 
-    def are_periods(self, dimension: Any) -> bool:
-        if dimension.name in ("period", "site"):
-            return bool(dimension.name == "period")
-        labels = dimension.labels
-        return labels is not None and self.periods.places.keys() >= set(keys_of(labels))
+    def timeliness(self, dimension: Dimension, line: Line) -> int:
+        """Above 0 if it lies along the periods, and below if along the line. A name counts most."""
+        if dimension.name in ("period", line.noun):
+            return 2 if dimension.name == "period" else -2
+        if dimension.labels is None or not dimension.size:
+            return 0
+        labels = set(keys_of(dimension.labels))
+        # The rows of a table of lanes may have any numbers.
+        fits = all(type(k) is int for k in labels) and dimension.size == line.count
+        fits = fits if line is self.lanes else labels <= line.places.keys()
+        return (self.timed and labels <= self.periods.places.keys()) - fits
+
+    def lanes_by_pair(self, name: str, dimension: Dimension) -> Ints | None:
+        """The lanes that labels such as (source, target) stand for; None if they are not such."""
+        labels = () if dimension.labels is None else dimension.labels
+        if not len(labels) or not all(isinstance(k, tuple) and len(k) == 2 for k in labels):
+            return None
+        pairs = [tuple(self.sites.places.get(key) for key in keys_of(label)) for label in labels]
+        lanes = list(zip(*(self.plain[end].tolist() for end in ("source", "target")), strict=True))
+        if pairs == lanes or set(pairs).isdisjoint(lanes):
+            return None
+        if len(set(lanes)) < len(lanes) or len(pairs) != len(lanes) or set(pairs) != set(lanes):
+            raise InputError(
+                f"{name} goes by pairs of sites, but not by one for each lane. Put it in the order "
+                "of the lanes, and pass a plain array."
+            )
+        places = {lane: k for k, lane in enumerate(lanes)}
+        return np.array([places[pair] for pair in pairs], np.int64)
 
     def from_mapping(self, name: str, value: Mapping[Any, Any], otherwise: Any) -> Floats:
         by_period = not all(isinstance(item, numbers.Real) for item in value.values())
@@ -253,8 +311,6 @@ class Reader:
                 raise InputError(
                     f"{place} must be one number{each if self.timed else '; or pass periods'}"
                 )
-            if getattr(item, "dtype", None) == np.float32:
-                self.float32.add(name)
             result[... if labels is None else self.periods.find(place, labels), k] = values
         return read_only(result)
 
@@ -288,6 +344,8 @@ class Reader:
                 "initial_stock is the stock before the first period: one number a site"
             )
         grids["initial_stock"] = stock[0]
+        if np.ndim(given["initial_stock"]) == 2:
+            given["initial_stock"] = stock[0]
         names = {name: given[name] for name in ("source", "target", "sites", "periods", "modes")}
         data = Data(**grids, **names, tiers=tuple(tiers), timed=self.timed, float32=float32)
         _check_numbers(data, np.ndim(given["lane_min"]) > 0)
@@ -325,14 +383,37 @@ def _vector(name: str, value: Any) -> Any:
     items = [plain_name(item) for item in value]
     if all(type(item) in (int, float) and abs(item) < 2**53 and item % 1 == 0 for item in items):
         return np.array(items, np.int64)
-    for k, item in enumerate(items):
-        if (
-            not isinstance(item, Hashable)
-            or item is None
-            or (isinstance(item, float) and math.isnan(item))
-        ):
-            raise InputError(f"{name}[{k}] is {item!r}, which cannot serve as a name")
-    return np.fromiter(items, object, len(items))
+    names = (
+        item if type(item) is str else _as_name(f"{name}[{k}]", item)
+        for k, item in enumerate(items)
+    )
+    return np.fromiter(names, object, len(items))
+
+
+def _are_indices(ends: Any, count: int) -> bool:
+    return ends.dtype.kind != "O" and bool(((ends >= 0) & (ends < count)).all())
+
+
+def _is_missing(item: object) -> bool:
+    """None, NaN, and pandas' NA and NaT."""
+    nan = isinstance(item, float | np.floating) and math.isnan(item)
+    return nan or item is None or type(item).__name__ in ("NAType", "NaTType")
+
+
+def _as_name(place: str, item: Any) -> Hashable:
+    if not isinstance(item, Hashable) or _is_missing(item):
+        raise InputError(f"{place} is {item!r}, which cannot serve as a name")
+    return plain_name(item)  # type: ignore[no-any-return]
+
+
+def _has_float32(value: Any) -> bool:
+    if isinstance(value, Mapping | list | tuple):
+        items = value.values() if isinstance(value, Mapping) else value
+        return not set(map(type, items)) <= {int, float} and any(map(_has_float32, items))
+    dtypes = (
+        set(value.dtypes) if is_a(value, "pandas", "DataFrame") else [getattr(value, "dtype", "")]
+    )
+    return any("float32" in str(dtype).lower() for dtype in dtypes)
 
 
 def _refuse_nan(name: str, values: Floats) -> None:
@@ -358,6 +439,8 @@ def _check_numbers(data: Data, minimum_by_lane: bool) -> None:
         check(name, (np.abs(values) > 1e300) & ~endless, "it must be finite (at most 1e300)")
         if name == "lead_time":
             check(name, values % 1 != 0, "it must be a whole number of periods")
+    if not data.timed:
+        check("lead_time", data.lead_time > 0, "there are no periods, so nothing would arrive")
     for low, high in RANGES:
         check(low, getattr(data, low) > getattr(data, high), f"{high} there is {{}}", high)
     if minimum_by_lane:

@@ -94,11 +94,10 @@ class Data:
         return all(np.array_equal(a, b) for a, b in pairs if isinstance(a, np.ndarray))
 
     def site(self, k: int) -> str:
-        return name_of(self.sites, "site", k)
+        return _worded(self.sites, "site", k)
 
     def period(self, t: int) -> str:
-        name = name_of(self.periods, "period", t)
-        return f"period {name}" if name.isdecimal() and len(name) < 4 else name
+        return _worded(self.periods, "period", t)
 
     def when(self, t: int) -> str:
         """For example " in March", or nothing if there are no periods."""
@@ -109,3 +108,9 @@ class Data:
         text = f"{self.site(int(self.source[k]))} to {self.site(int(self.target[k]))}"
         named = self.modes is not None and self.modes[k] not in (None, "")
         return f"{text} by {name_of(self.modes, 'mode', k)}" if named else text
+
+
+def _worded(names: Names, noun: str, k: int) -> str:
+    """A day has no time, and a small number says what it counts."""
+    name = name_of(names, noun, k).removesuffix(" 00:00:00")
+    return f"{noun} {name}" if name.isdecimal() and len(name) < 4 else name

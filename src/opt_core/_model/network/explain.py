@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 
 import numpy as np
 
@@ -139,7 +140,7 @@ def no_plan(layout: Layout, cut: Cut, low: Floats) -> InfeasibleError:
     ways += ["lower lane_min"] * bool(forced["flow"].any())
     because, advice = f", as {_all_of(reasons)}" * bool(reasons), ", or ".join(ways)
     message = f"{_all_of(claims)}, but {limit}{because}. {advice[0].upper()}{advice[1:]}."
-    if message.startswith("the lane") or data.sites is None:
+    if re.match(r"the lane|site \d", message):
         message = message[0].upper() + message[1:]
     return InfeasibleError(message, sources, targets, missing)
 

@@ -14,6 +14,7 @@ from ..._base.errors import InputError
 from ..._base.labels import same_order, same_set
 from ..._base.origin import NO_ORIGIN, Origin
 from ..._base.tensors import any_loaded, from_tensor
+from ..._base.wording import counted
 from ..._simplex.graphs.cycles import gainful_cycle
 from ..problem import check_format
 from .arguments import ARGUMENTS, BY_LANE, BY_SITE, OPTIONAL, PRODUCTION, SIGNED, Reader
@@ -46,12 +47,15 @@ class Network:
     A number for the sites is a scalar, an array of shape (n,) or (T, n), or goes by name: a mapping
     or a Series over sites, or a DataFrame with a row for each period. A site's value in a mapping
     may be a sequence or a mapping over periods. Sites and periods that are left out have the
-    default. A number for the lanes is a scalar, or an array of shape (k,) or (T, k).
+    default. A number for the lanes is a scalar, or an array of shape (k,) or (T, k); it goes by
+    position, unless its labels are pairs of a source and a target. A column of shape (T, 1) holds
+    for all sites or lanes.
 
     Parameters
     ----------
     source, target : sequences of length k
-        Each lane's two sites, as names or indices. A pair may repeat.
+        Each lane's two sites, as names or indices. A pair may repeat. Whole numbers are indices,
+        unless one of them is among ``sites``; so pass ``sites`` for codes such as 75001.
     cost : number for the lanes
         Of shipping one unit. ``inf`` closes the lane.
     sites, periods : sequences of distinct names, optional
@@ -165,7 +169,7 @@ class Network:
         if any_loaded():
             new = {name: from_tensor(name, value) for name, value in new.items()}
         reader = Reader(new, old)
-        single |= {name for name in reader.float32 if "cost" not in name}
+        single |= reader.float32
         data, plain = reader.data(bool(single)), reader.plain
         if any(getattr(data, name).min(initial=0) < 0 for name in SIGNED):
             layout = Layout.of(data)
@@ -194,7 +198,8 @@ class Network:
         """A network like this one, with some arguments changed.
 
         A number that goes by name changes only the sites and periods that it names, as in
-        ``replace(demand={"Metz": 60})``. New ``sites`` or ``periods`` rename by position.
+        ``replace(demand={"Metz": 60})``. Likewise ``tiers`` changes only the tiers and the numbers
+        that it names, and None drops them all. New ``sites`` or ``periods`` rename by position.
         """
         for name in changes:
             if name not in ARGUMENTS:
@@ -225,7 +230,8 @@ class Network:
 
     def __repr__(self) -> str:
         count, n, k = self.shape
-        return f"Network({n:,} sites, {k:,} lanes{f', {count:,} periods' * self._data.timed})"
+        periods = f", {counted(count, 'period')}" * self._data.timed
+        return f"Network({counted(n, 'site')}, {counted(k, 'lane')}{periods})"
 
     @classmethod
     def from_dimacs(cls, path: str | os.PathLike[str]) -> Network:
