@@ -248,3 +248,33 @@ def test_mistakes_for_a_network(baseline, message):
 def test_a_comparison_serves_only_its_own_plan():
     with pytest.raises(oc.InputError, match="another plan"):
         oc.solve(PROBLEM).to_frames(baseline=oc.solve(PROBLEM).compare(TODAY))
+
+
+@pytest.mark.parametrize("place", ["plan", "plan.xlsx"])
+@pytest.mark.parametrize(
+    "names",
+    [
+        [datetime.date(2026, 3, 1), datetime.date(2026, 4, 1)],
+        pd.date_range("2026-03-01", periods=2),
+        [datetime.timedelta(1), datetime.timedelta(2)],
+        [2, 2.5],
+    ],
+)
+def test_a_plan_is_read_back_under_names_that_are_no_text(names, place, tmp_path):
+    first, second = names
+    network = oc.Network(
+        [first, first],
+        [second, second],
+        [1, 2],
+        sites=names,
+        periods=names,
+        modes=names,
+        lane_max=2,
+        production_max={first: 3},
+        demand={second: 3},
+    )
+    for model, cost in (network, 8), (PROBLEM.replace(sources=names, targets=names), 110):
+        result = oc.solve(model)
+        result.to_frames().write(tmp_path / place)
+        found = result.compare(tmp_path / place)
+        assert (found.baseline_cost, len(found.changes)) == (cost, 0)

@@ -146,3 +146,13 @@ def test_any_plan_can_be_written(book_of, tmp_path, kind, options):
     for _, result in solved_cases(kind, 8, **options):
         assert ["total cost", pytest.approx(result.cost)] in rows(book_of(result)["summary"])
         result.report(tmp_path / "plan.html")
+
+
+def test_a_column_of_the_users_own(tmp_path):
+    frames = oc.solve(oc.Problem([[2]], [3])).to_frames()
+    frames.targets[2026] = [np.arange(2)]
+    frames.write(tmp_path / "plan")
+    frames.write(tmp_path / "plan.xlsx")
+    lines = (tmp_path / "plan" / "targets.csv").read_text().splitlines()
+    assert lines == ["name,demand,delivered,shortage,price,2026", "0,3.0,3.0,0.0,2.0,[0 1]"]
+    assert openpyxl.load_workbook(tmp_path / "plan.xlsx")["targets"]["F2"].value == "[0 1]"

@@ -18,7 +18,7 @@ from ._network.periods import check_labels, period_key
 from ._options import Options
 from ._table import Table, Unusable, listing, quote, text_of
 from ._totals import is_margin
-from ._write import FORMULA_STARTS
+from ._write import FORMULA_STARTS, as_index
 
 MOST_FAULTS = 8  # unknown names of one side that get a message each
 SHARED = -2  # the place of a name that looks like another
@@ -39,6 +39,8 @@ class Matcher:
             first = places.setdefault(key := name_key(labels[k]), k)
             if first != SHARED and labels[first] != labels[k]:
                 places[key] = SHARED
+        for text, k in _spellings(labels).items():
+            places.setdefault(text, places[name_key(labels[k])])
         return Names(noun if lanes is None else "site", "the model", list(labels), places)
 
     def fit(self, side: int, cells: Sequence[Any]) -> int:
@@ -137,7 +139,8 @@ class Matcher:
                 reason = f", but the model has no periods. To add them all up, use {option}."
                 table.fail(int((codes != codes[0]).argmax()), j, reason)
             return np.zeros(count, np.int64)
-        places = {period_key(name): t for t, name in enumerate(known)} | {"": -1}
+        places = {period_key(text): t for text, t in _spellings(known).items()}
+        places |= {period_key(name): t for t, name in enumerate(known)} | {"": -1}
         places |= {name: t for t, name in enumerate(known) if isinstance(name, str) and name}
         own = [
             places.get(c if c in places and isinstance(c, str) else period_key(_unguarded(c)), -2)
@@ -160,7 +163,8 @@ class Matcher:
         labels, modes = list(naming.modes), np.full(len(amounts), NO_MODE)
         if j is not None:
             codes, cells = _labels(table, j)
-            places = {name_key(name).casefold(): k for k, name in enumerate(labels)}
+            places = _spellings(labels)
+            places |= {name_key(name).casefold(): k for k, name in enumerate(labels)}
             places |= {name_key(name): k for k, name in enumerate(labels)} | {"": NO_MODE}
             own = []
             for key in (
@@ -185,6 +189,19 @@ class Matcher:
             )
             self.faults.check()
         return Coded(labels, np.where(plain, theirs, modes))
+
+
+def _spellings(labels: Sequence[Hashable]) -> dict[str, int]:
+    """How our own files may write the names that are not text: a day with or without its time,
+    and 2 among fractions as 2.0."""
+    if all(isinstance(label, str | int) for label in labels):
+        return {}
+    places: dict[str, int] = {}
+    for k, label in enumerate(as_index(labels)):
+        if not isinstance(label, str):
+            text = name_key(str(label)).removesuffix(" 00:00:00")
+            places |= {text: k, f"{text} 00:00:00": k}
+    return places
 
 
 def _labels(table: Table, j: int) -> tuple[Any, list[Any]]:

@@ -144,7 +144,7 @@ def _content(value: Any) -> tuple[str | None, str]:
     """The number format, if it is not the style's, and a cell's XML from its type onwards."""
     if isinstance(value, float) and math.isfinite(value):
         return None, f"><v>{repr(float(value)).removesuffix('.0')}</v>"
-    if value is None or value is pd.NA or value != value:
+    if pd.api.types.is_scalar(value) and pd.isna(value):
         return None, ">"
     if isinstance(value, bool | np.bool_):
         return "General", f' t="b"><v>{int(value)}</v>'

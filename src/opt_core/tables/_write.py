@@ -30,13 +30,13 @@ def _as_column(column: Any) -> Any:
     if not isinstance(column, Coded):
         return column
     if column.codes.min(initial=0) >= 0:
-        return _index(column.labels)[column.codes]
+        return as_index(column.labels)[column.codes]
     if all(isinstance(label, str) for label in column.labels):
-        return _index([*column.labels, None])[column.codes]
+        return as_index([*column.labels, None])[column.codes]
     return pd.Index([*column.labels, None], dtype=object, tupleize_cols=False)[column.codes]
 
 
-def _index(names: Sequence[Hashable]) -> Any:
+def as_index(names: Sequence[Hashable]) -> Any:
     if isinstance(names, range):
         return pd.Index(np.array(names, np.int64))
     try:
@@ -86,8 +86,10 @@ def _check_names(tables: Mapping[str, pd.DataFrame]) -> None:
 
 
 def _csv(frame: pd.DataFrame) -> bytes:
-    texts = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
-    guarded = frame.assign(**{str(name): frame[name].map(_guard) for name in texts})
+    guarded = frame.copy(deep=False)
+    for name, column in frame.items():
+        if not pd.api.types.is_numeric_dtype(column):
+            guarded[name] = column.map(_guard)
     text = guarded.to_csv(index=False, lineterminator="\r\n")
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark
 
