@@ -73,6 +73,21 @@ def test_a_closed_site_need_not_make_its_minimum():
     assert oc.solve(network.replace(demand={"town": 40})).cost == 41
 
 
+def test_no_price_counts_on_a_closed_site():
+    plants = ["full", "closed", "dear"]
+    network = oc.Network(
+        plants,
+        ["town"] * 3,
+        [1, 2, 9],
+        production_max=dict.fromkeys(plants, 10),
+        fixed_cost={"full": 1, "closed": 5},
+        demand={"town": 10},
+    )
+    result = oc.solve(network)
+    assert result.prices[1] == 9
+    assert oc.verify(network, result)
+
+
 def test_a_door_that_lets_nothing_through_joins_no_parts():
     network = via_dijon(throughput_max={"Dijon": 0}, fixed_cost={"Dijon": 1, "Lyon": 2})
     network = network.replace(production_max={"Dijon": 20})

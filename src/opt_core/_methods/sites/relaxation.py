@@ -72,6 +72,11 @@ class Relaxation:
         """With just these sites open. Raises a `Cut` if there is none."""
         return self.whole.marginal(self.whole.solve(*self.bounds(chosen)))
 
+    def repriced(self, flow: Flow, chosen: Mask) -> Flow:
+        """A plan that was found with more sites open, at the prices of just these."""
+        low, high = self.bounds(chosen)
+        return self.whole.repriced(flow, flow.amounts < high, flow.amounts > low)
+
     def in_use(self, flow: Flow) -> Mask:
         used: Mask = np.bincount(self.gates.by_head + 1, flow.amounts, self.count + 1)[1:] > 0
         return used

@@ -190,7 +190,10 @@ class Search:
             best = part.tree.best
             chosen[part.choices] = True if best is None else best.open
             if best is not None:
-                amounts[part.arcs], prices[part.nodes] = best.flow.amounts, best.flow.prices[:-1]
+                flow = best.flow
+                if best.trimmed:
+                    flow = part.tree.relaxation.repriced(flow, best.open)
+                amounts[part.arcs], prices[part.nodes] = flow.amounts, flow.prices[:-1]
         return Flow(amounts, prices), chosen
 
     def outcome(self, first: Mask | None) -> Status:

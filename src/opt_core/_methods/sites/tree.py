@@ -30,6 +30,7 @@ class Choice(NamedTuple):
     cost: float
     open: Mask
     flow: Flow
+    trimmed: bool  # whether idle sites were closed after the flow had been priced
 
 
 class Node(NamedTuple):
@@ -84,7 +85,7 @@ class Tree:
         used = relaxation.in_use(flow)  # the others close, and the prices still prove the flow
         cost = float((relaxation.graph.cost * flow.amounts).sum() + self.fixed_cost[used].sum())
         if cost < self.cost:
-            self.best = Choice(cost, used, flow)
+            self.best = Choice(cost, used, flow, bool((used != chosen).any()))
         return True
 
     def round_off(self, shares: Floats) -> None:

@@ -248,8 +248,12 @@ class MinCostFlow:
         a node, it is the least that proves the flow, and no less than its floor."""
         if len(self.binding.basic()[0]) == self.graph.outside:
             return flow
-        prices, amounts = flow.prices, self.binding.amounts()[0]
-        rising, falling = amounts < self.capacity, amounts > 0
+        amounts = self.binding.amounts()[0]
+        return self.repriced(flow, amounts < self.capacity, amounts > 0)
+
+    def repriced(self, flow: Flow, rising: Mask, falling: Mask) -> Flow:
+        """As `marginal`, for any optimum in which just these arcs have room to rise and to fall."""
+        prices = flow.prices
         for _ in range(RETRIES):  # each gains the digits that a big-M took from the last
             lengths = reduced_costs(self.graph, prices)
             lengths[np.abs(lengths) > BIG_M * self.typical] *= 1 - 2**-51
