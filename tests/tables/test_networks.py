@@ -223,6 +223,7 @@ TWO = timed("Jan", "Feb")
         ({"sources": "name,fixed_cost\nA,1", "depots": "name,fixed_cost\nA,2"}, "is one site"),
         ({"depots": "name,throughput_max,demand\nD,2,1"}, "belongs in the table of targets"),
         ({"lanes": "From,To,Cost,Date\nA,X,1,2025\nA,X,2,2026"}, "repeats the lane"),
+        ({"sources": "name,tier\nA,day\na,night"}, "is 'a', but row 2 has 'A'"),
         ({"targets": TWO + "x,Feb,1"}, "is 'x', but row 2 has 'X'"),
         ({"targets": "name,Product,demand\nX,a,1\nX,b,1"}, "several products"),
         ({"targets": "name,SKU,demand\nX,a,1", "sources": "name,SKU\nA,b"}, "several products"),

@@ -94,7 +94,7 @@ class Nodes(Listing):
             self.table.reject(odd, self.found["name"], reason)
 
     def check_repeats(self) -> None:
-        if self.table.gathered or (len(self.names) < len(self.keys) and not self.repeats().any()):
+        if self.table.gathered or self.found.keys() & {"tier", "period"}:
             self._check_twins()
         if not (again := self.repeats()).any():
             return
