@@ -63,11 +63,11 @@ $(VENV)/.%: $(CORE) | $(BIN)/python
 	touch $@ $(VENV)/.core
 
 $(VENV)/.test: $(CORE) | $(BIN)/python
-	$(BIN)/pip install --quiet --editable ".[test,test-tensors,test-browser]"
+	$(BIN)/pip install --quiet --editable ".[test,test-tensors,test-others]"
 	touch $@ $(VENV)/.core
 
 $(VENV)/.lint: $(CORE) | $(BIN)/python
-	$(BIN)/pip install --quiet --editable ".[test,test-tensors,test-browser,lint]"
+	$(BIN)/pip install --quiet --editable ".[test,test-tensors,test-others,lint]"
 	touch $@ $(VENV)/.test $(VENV)/.core
 
 # Wheels and the slow checks of other platforms: see wheels/README.md.

@@ -25,7 +25,7 @@ from opt_core.cli import _arguments
 PIN = Path(__file__).with_name("api.txt")
 PACKAGE = Path(oc.__file__).parent
 ABSENT = [name for name in ("jax", "torch") if importlib.util.find_spec(name) is None]
-ONLY_WE_BUILD = oc.Result, oc.NetworkResult, oc.Verification
+ONLY_WE_BUILD = "Result", "NetworkResult", "Verification", "Comparison"
 
 
 def signature(function):
@@ -48,7 +48,7 @@ def describe_class(name, cls):
         yield f"{name} unpacks as {', '.join(cls._fields)}"
     for key, value in sorted(members.items()):
         special = key in ("__bool__", "__contains__", "__getitem__", "__iter__")
-        special |= key == "__init__" and cls not in ONLY_WE_BUILD
+        special |= key == "__init__" and cls.__name__ not in ONLY_WE_BUILD
         if key.startswith("_") and not special:
             continue
         method = inspect.isfunction(value) or isinstance(value, classmethod | staticmethod)

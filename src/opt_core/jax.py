@@ -46,8 +46,7 @@ def smooth_plan(
     --------
     >>> import jax.numpy as jnp
     >>> from opt_core.jax import smooth_plan
-    >>> print(smooth_plan(jnp.eye(2), [1, 1], epsilon=0.5).round(1))
-    [[0.1 0.9]
-     [0.9 0.1]]
+    >>> print(f"{smooth_plan(jnp.eye(2), [1, 1], epsilon=0.5)[0, 1]:.2f}")
+    0.88
     """
     return SmoothPlan({"cost": cost, "demand": demand} | limits, epsilon, tol).apply("jax")[0]

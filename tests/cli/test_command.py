@@ -205,7 +205,10 @@ def test_python_writes_the_same_workbook(run):
     code, out, _ = run(f"{TABLES} {flags} --out theirs.xlsx")
     result = oc.solve(oc.Problem.from_tables("sources.csv", "targets.csv", "lanes.csv"))
     comparison = result.compare("today.csv", columns={"sent": "flow"})
-    assert (code, out) == (0, f"{result.summary()}\n{comparison.summary()}\n")
+    assert (code, out.partition("read: ")[0]) == (
+        0,
+        f"{result.summary()}\n{comparison.summary()}\n",
+    )
     result.to_frames(baseline=comparison).write("ours.xlsx")
     ours, theirs = (
         {sheet.title: list(sheet.values) for sheet in openpyxl.load_workbook(f"{name}.xlsx")}
@@ -274,6 +277,31 @@ def test_the_core_needs_no_extra():
     assert hints == ["tables", "plot", "cli"]
 
 
+def test_a_rarer_format_names_its_library(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "xlrd", None)
+    Path("old.xls").write_bytes(b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(600))
+    code, _, err = run("solve old.xls")
+    assert code == 1
+    assert "An xls workbook needs xlrd, which comes with the extra 'tables'" in err
+
+
+def test_tables_as_a_dimacs_file(run):
+    convert = TABLES.replace("solve", "dimacs")
+    assert run(f"{convert} --out model.min.gz")[:2] == (0, "")
+    cost = json.loads(run("solve model.min.gz --json")[1])["cost"]
+    assert cost == pytest.approx(oc.solve(EXPECTED).cost)
+    assert "would replace an input" in run(f"{convert} --out lanes.csv")[2]
+    run("example network firm.xlsx")
+    assert "no fixed costs" in run("dimacs firm.xlsx --out firm.min")[2]
+    assert not Path("firm.min").exists()
+
+
+def test_how_the_tables_were_read_is_always_said(run):
+    line = "read: targets.csv: "
+    assert line in run(TABLES)[1]
+    assert line in run(f"{TABLES} --json")[2]
+
+
 def test_a_scheduler_needs_its_extra(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     code, _, err = run(TABLES + " --scheduler tcp://127.0.0.1:1")
@@ -281,7 +309,7 @@ def test_a_scheduler_needs_its_extra(run, monkeypatch):
     assert 'pip install ".[dask]"' in err
 
 
-@pytest.mark.parametrize("name", ["tables.md", "reports.md"])
+@pytest.mark.parametrize("name", ["tables.md", "reports.md", "networks.md"])
 def test_the_commands_in_the_manual(run, name):
     """Each runs, and prints the lines shown below it, up to any "..."."""
     page = (DOCS / name).read_text(encoding="utf-8")

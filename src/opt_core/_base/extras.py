@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from importlib.util import find_spec
 
-_TABLES = ("pandas", "openpyxl", "charset_normalizer", "narwhals", "python_calamine", "xlrd")
+_TABLES = ("pandas", "openpyxl", "charset_normalizer")
 MODULES = {
     "tables": _TABLES,
     "cli": (*_TABLES, "rich"),
@@ -16,9 +16,10 @@ MODULES = {
 }
 
 
-def require(extra: str, purpose: str) -> None:
-    """Raise `ModuleNotFoundError` unless the libraries of `extra` are installed."""
-    for module in MODULES[extra]:
+def require(extra: str, purpose: str, *modules: str) -> None:
+    """Raise `ModuleNotFoundError` unless the libraries of `extra` are installed, or else some
+    `modules` of it that only this purpose needs."""
+    for module in modules or MODULES[extra]:
         if find_spec(module) is None:
             raise ModuleNotFoundError(
                 f"{purpose} needs {module}, which comes with the extra {extra!r}. "

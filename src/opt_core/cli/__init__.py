@@ -21,13 +21,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             _require("plot", "--plot")
         if getattr(arguments, "scheduler", None) is not None:
             _require("dask", "--scheduler")
-    except ModuleNotFoundError as error:
-        print(f"error: {error}", file=sys.stderr)
-        return _Exit.FAILED
-    try:
         from ._commands import run
 
         return run(arguments)
+    except ModuleNotFoundError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return _Exit.FAILED
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return _Exit.INTERRUPTED

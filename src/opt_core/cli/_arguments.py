@@ -28,7 +28,11 @@ SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
         "help": "exact (the default) proves its plan; the others are regularised",
     },
     "epsilon": {"type": float, "metavar": "X", "help": "the regularisation, in units of cost"},
-    "tol": {"type": float, "metavar": "X", "help": "the residual to reach"},
+    "tol": {
+        "type": float,
+        "metavar": "X",
+        "help": "the residual, or with fixed costs the gap, to reach",
+    },
     "max_iter": {"type": int, "metavar": "N", "help": "stop after this many iterations"},
     "time_limit": {"type": float, "metavar": "SECONDS", "help": "stop solving after this long"},
     "threads": {"type": int, "metavar": "N", "help": "how many threads to use"},
@@ -74,6 +78,12 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     solver = solve.add_argument_group("solver")
     for name, settings in SOLVER_OPTIONS.items():
         solver.add_argument("--" + name.replace("_", "-"), **settings)
+    dimacs = commands.add_parser(
+        "dimacs", help="write your tables as a DIMACS min-cost flow file", allow_abbrev=False
+    )
+    _add_tables(dimacs.add_argument_group("tables"))
+    dimacs.add_argument("--out", type=_path, required=True, metavar="FILE.min", help="or .min.gz")
+    dimacs.set_defaults(plot=None, json=False)
     example = commands.add_parser("example", help="write tables to start from")
     example.add_argument(
         "name",
@@ -83,13 +93,13 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     example.add_argument("place", type=_path, metavar="DIR", help="a folder, or an .xlsx file")
 
     arguments = parser.parse_args(argv)
-    if arguments.command == "solve":
+    if command := {"solve": solve, "dimacs": dimacs}.get(arguments.command):
         given = [str(path) for path in (arguments.sources, arguments.targets) if path]
         # Beside a workbook, these may only say where in it the tables are.
         if any("#" not in path for path in given) if arguments.book else len(given) < 2:
-            solve.error("give either one workbook or other file, or both --sources and --targets")
+            command.error("give either one workbook or other file, or both --sources and --targets")
         if len(dict(arguments.column)) < len(set(arguments.column)):
-            solve.error("--column gives one header two meanings; copy the column in your table")
+            command.error("--column gives one header two meanings; copy the column in your table")
     return arguments
 
 
@@ -111,7 +121,7 @@ def _add_tables(group: Any) -> None:
         type=_column,
         metavar="HEADER=COLUMN",
         help="read your HEADER as COLUMN, as in capacity_mw=production_max; HEADER= ignores it. "
-        "Can be repeated",
+        "HEADER=baseline.flow is for --baseline. Can be repeated",
     )
     add("--cost-per-km", type=float, metavar="X", help="for coordinates or distances; default 1")
     add("--shortage-cost", type=float, metavar="X", help="let demand go unmet, at this price")
@@ -122,7 +132,9 @@ def _add_tables(group: Any) -> None:
 
 def _add_output(group: Any) -> None:
     add = group.add_argument
-    add("--out", type=_path, metavar="DIR|PLAN.xlsx", help="write the flows, sources and targets")
+    add(
+        "--out", type=_path, metavar="DIR|PLAN.xlsx", help="write the plan: CSV files or a workbook"
+    )
     add("--min-flow", type=float, default=0.0, metavar="X", help="write only flows above this")
     add("--plot", type=_path, metavar="MAP.png", help="draw the flows on a map: png, svg or pdf")
     add("--report", type=_path, metavar="PLAN.html", help="write one page for a browser")

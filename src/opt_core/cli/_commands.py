@@ -36,7 +36,7 @@ from ..tables._write import paths_for, render
 from ._arguments import SOLVER_OPTIONS, Exit
 from ._examples import write_example
 from ._input import input_paths, options_of, read_model
-from ._terminal import Terminal, output_withheld, print_json, print_text
+from ._terminal import Terminal, output_withheld, print_json
 
 SCALARS = (
     "status",
@@ -63,8 +63,10 @@ def run(arguments: Namespace) -> Exit:
             for category in (UserWarning, UnicodeWarning, ConvergenceWarning):
                 warnings.simplefilter("always", category)
             warnings.showwarning = terminal.warn  # type: ignore[assignment]
-            return (_solve if arguments.command == "solve" else write_example)(arguments, terminal)
+            commands = {"solve": _solve, "dimacs": _write_dimacs, "example": write_example}
+            return commands[arguments.command](arguments, terminal)
     except InfeasibleError as error:
+        terminal.give_account()
         terminal.say("infeasible", error)
         code = Exit.INFEASIBLE
         failure = {"status": "infeasible", "message": str(error), "shortfall": error.shortfall}
@@ -117,10 +119,20 @@ def _solve(arguments: Namespace, terminal: Terminal) -> Exit:
         values |= {} if compared is None else {"baseline": compared.fields()}
         print_json(values | {"notes": terminal.notes})
     else:
-        print_text(result.summary() + ("" if compared is None else f"\n{compared.summary()}"))
+        terminal.print_summary(*(own.summary() for own in (result, compared) if own is not None))
     if files:
         terminal.say("wrote", ", ".join(map(str, files)))
     return Exit.OK if result.status in (Status.OPTIMAL, Status.CONVERGED) else Exit.STOPPED_EARLY
+
+
+def _write_dimacs(arguments: Namespace, terminal: Terminal) -> Exit:
+    check_writable([arguments.out], input_paths(arguments))
+    network = read_model(arguments, terminal)
+    assert isinstance(network, Network)
+    terminal.give_account()
+    network.to_dimacs(arguments.out)
+    terminal.say("wrote", arguments.out)
+    return Exit.OK
 
 
 def _check_outputs(arguments: Namespace) -> None:

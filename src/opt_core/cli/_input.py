@@ -6,6 +6,7 @@ import re
 import sys
 from argparse import Namespace
 from pathlib import Path
+from typing import Literal
 
 from .. import InputError, Network, Problem
 from ..tables._files import place_of
@@ -37,9 +38,10 @@ def options_of(arguments: Namespace, terminal: Terminal) -> Options:
 
 
 def read_model(arguments: Namespace, terminal: Terminal) -> Problem | Network:
-    """A `Problem`, unless the input needs a `Network`."""
+    """A `Problem`, unless the input needs a `Network` or is to be written as one."""
     points_for = "for --plot" if arguments.plot else None
-    reader = Reader(options_of(arguments, terminal), "either", points_for)
+    kind: Literal["network", "either"] = "network" if arguments.command == "dimacs" else "either"
+    reader = Reader(options_of(arguments, terminal), kind, points_for)
     with terminal.console.status("Reading the tables"):
         if arguments.book and _is_dimacs(
             arguments.book, reader.files.load(arguments.book, "tables")
@@ -47,9 +49,9 @@ def read_model(arguments: Namespace, terminal: Terminal) -> Problem | Network:
             return _read_dimacs(arguments)
         sources, targets, lanes, depots = (getattr(arguments, name) for name in TABLES)
         model = reader.read(sources, targets, lanes, depots, arguments.book)
-    if sys.stderr.isatty():  # a script gets the notes, which hold all that was assumed
-        for line in reader.account():
-            terminal.say("read", line)
+    terminal.account = reader.account()
+    if sys.stderr.isatty() or arguments.json:
+        terminal.give_account()
     return model
 
 

@@ -28,6 +28,9 @@ class Terminal:
         self.console = Console(stderr=True, soft_wrap=True, highlight=False)
         self.said: set[str] = set()
         self.notes: list[str] = []  # with the warnings, for the JSON
+        # What each table gave, until it is said. A script gets that below the summary, as it may
+        # take anything on standard error for a warning.
+        self.account: list[str] = []
 
     def say(self, kind: str, message: object) -> None:
         if kind == "error" and "\n" in str(message):  # one mistake to a line
@@ -37,9 +40,16 @@ class Terminal:
         text = printable(str(message))
         if text not in self.said:
             self.said.add(text)
-            if kind in ("note", "warning"):
+            if kind in ("read", "note", "warning"):
                 self.notes.append(text)
             self.console.print(Text.assemble((f"{kind}: ", STYLES.get(kind, "")), text))
+
+    def give_account(self) -> None:
+        while self.account:
+            self.say("read", self.account.pop(0))
+
+    def print_summary(self, *texts: str) -> None:
+        print_text("\n".join([*texts, *(f"read: {printable(line)}" for line in self.account)]))
 
     def warn(self, message: Warning | str, *_: Any) -> None:
         if "missing from" in str(message) and str(message).startswith("Glyph"):

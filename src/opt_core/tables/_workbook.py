@@ -6,6 +6,7 @@ import difflib
 from typing import Protocol
 
 from .. import InputError
+from .._base.extras import require
 from ._formats.archive import Archive, reading
 from ._formats.xlsx import Xlsx
 from ._sheet import SheetGrid
@@ -94,10 +95,12 @@ def _open(data: bytes) -> Format:
     if data.startswith(OLD_OFFICE):
         if "EncryptedPackage".encode("utf-16-le") in data:
             raise ValueError("it has a password")
+        require("tables", "An xls workbook", "xlrd")
         from ._formats.xls import Xls
 
         return Xls(data)
     if (archive := Archive(data)).has("content.xml"):
+        require("tables", "An ods workbook", "python_calamine")
         from ._formats.ods import Ods
 
         return Ods(archive, data)

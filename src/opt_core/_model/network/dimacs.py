@@ -129,7 +129,7 @@ def write(data: Data, path: str | os.PathLike[str]) -> None:
 def render(data: Data, packed: bool) -> bytes:
     if data.closable.any():
         raise InputError(
-            "the DIMACS format has no fixed costs; use replace(fixed_cost=0) to open all sites"
+            "the DIMACS format has no fixed costs; set them to 0 to write all sites as open"
         )
     content = "".join(f"{line}\n" for line in _lines(data)).encode("ascii", "backslashreplace")
     return gzip.compress(content, 6, mtime=0) if packed else content

@@ -264,7 +264,7 @@ class Network:
         decimal: Literal[".", ","] | None = None,
         skip_unknown: bool = False,
     ) -> Network:
-        """Build a network from DataFrames or files; needs the ``tables`` extra.
+        """Build a network from frames or files; needs the ``tables`` extra.
 
         The arguments are those of `Problem.from_tables`, and a table of ``depots``. The numbers of
         `Network` are columns of the same names. Any table may have a ``period``, and holds for all

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import io
-from importlib.util import find_spec
 from typing import Any
 
-import narwhals.stable.v1 as nw
 import numpy as np
 import pandas as pd
 
 from ... import InputError
+from ..._base.extras import require
 from ..._base.machine import require_memory
 
 
 def from_other(given: object, role: str) -> pd.DataFrame:
     """Column by column, since the libraries' own conversions need pyarrow."""
+    require("tables", f"Reading {role} from a {type(given).__name__}", "narwhals")
+    import narwhals.stable.v1 as nw
+
     frame: Any = nw.from_native(given, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
         frame = frame.collect()
@@ -36,8 +38,7 @@ def from_other(given: object, role: str) -> pd.DataFrame:
 
 
 def from_parquet(data: bytes, label: str) -> pd.DataFrame:
-    if find_spec("pyarrow") is None:
-        raise InputError(f"{label} is a Parquet file, which needs pyarrow: pip install pyarrow")
+    require("tables", f"The Parquet file {label}", "pyarrow")
     from pyarrow import ArrowException, parquet  # type: ignore[import-untyped]
 
     try:
