@@ -296,10 +296,10 @@ def test_tables_as_a_dimacs_file(run):
     assert not Path("firm.min").exists()
 
 
-def test_how_the_tables_were_read_is_always_said(run):
-    line = "read: targets.csv: "
-    assert line in run(TABLES)[1]
-    assert line in run(f"{TABLES} --json")[2]
+def test_a_script_is_told_what_was_read_below_the_summary(run):
+    assert "read: targets.csv: " in run(TABLES)[1]
+    write(Path(), **edited("targets", "700", "9000"))
+    assert "read: targets.csv: " in run(TABLES)[2]  # there is no plan, and so no summary
 
 
 def test_a_scheduler_needs_its_extra(run, monkeypatch):

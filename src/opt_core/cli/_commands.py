@@ -66,7 +66,8 @@ def run(arguments: Namespace) -> Exit:
             commands = {"solve": _solve, "dimacs": _write_dimacs, "example": write_example}
             return commands[arguments.command](arguments, terminal)
     except InfeasibleError as error:
-        terminal.give_account()
+        if not arguments.json:
+            terminal.give_account()
         terminal.say("infeasible", error)
         code = Exit.INFEASIBLE
         failure = {"status": "infeasible", "message": str(error), "shortfall": error.shortfall}

@@ -8,7 +8,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Literal
 
-from .. import InputError, Network, Problem
+from .. import InfeasibleError, InputError, Network, Problem
 from ..tables._files import place_of
 from ..tables._options import Options
 from ..tables._read import Reader
@@ -48,9 +48,13 @@ def read_model(arguments: Namespace, terminal: Terminal) -> Problem | Network:
         ):
             return _read_dimacs(arguments)
         sources, targets, lanes, depots = (getattr(arguments, name) for name in TABLES)
-        model = reader.read(sources, targets, lanes, depots, arguments.book)
+        try:
+            model = reader.read(sources, targets, lanes, depots, arguments.book)
+        except InfeasibleError:
+            terminal.account = reader.account()
+            raise
     terminal.account = reader.account()
-    if sys.stderr.isatty() or arguments.json:
+    if sys.stderr.isatty():
         terminal.give_account()
     return model
 

@@ -40,7 +40,7 @@ class Terminal:
         text = printable(str(message))
         if text not in self.said:
             self.said.add(text)
-            if kind in ("read", "note", "warning"):
+            if kind in ("note", "warning"):
                 self.notes.append(text)
             self.console.print(Text.assemble((f"{kind}: ", STYLES.get(kind, "")), text))
 
