@@ -69,6 +69,19 @@ def test_the_first_bound_charges_each_site_by_its_use(monkeypatch):
     assert oc.solve(by_use).cost - 1e-6 <= result.lower_bound < result.cost
 
 
+@pytest.mark.parametrize("share", [0, 0.9])
+def test_the_first_plan_is_good_with_or_without_minimums(share, monkeypatch):
+    given = random_echelons(7, 8, 10, 25)
+    given["production_min"] = share * given["production_max"]
+    given["fixed_cost"] *= 3
+    given["throughput_max"] *= np.inf
+    monkeypatch.setattr(Tree, "cut_at", mock.Mock(side_effect=watch.Stopped(oc.Status.TIME_LIMIT)))
+    with pytest.warns(oc.ConvergenceWarning):
+        result = oc.solve(oc.Network(**given), max_iter=10**9)
+    assert result.residual < 1e-12
+    assert result.cost < 1.05 * by_highs(given)
+
+
 def test_a_wider_tol_ends_sooner(optimum):
     rough, close = (oc.solve(NETWORK, tol=tol, max_iter=10**9) for tol in (0.1, None))
     assert (rough.status, close.status) == ("optimal", "optimal")

@@ -81,6 +81,11 @@ class Relaxation:
         used: Mask = np.bincount(self.gates.by_head + 1, flow.amounts, self.count + 1)[1:] > 0
         return used
 
+    def starved(self, flow: Flow) -> Mask:
+        """The sites that make less than half of a minimum."""
+        sites = self.gates.by_head[flow.amounts < self.graph.low / 2]
+        return np.isin(np.arange(self.count), sites)
+
     def slope_scaling(self) -> Iterator[Flow]:
         """Flows that pay each fixed cost by the unit: over all that its site could take at first,
         and then over what it last took. They keep no site's minimum."""

@@ -21,7 +21,7 @@ TRACE = 1e-3  # a share below this, which the master does not want, is dropped f
 ROOT_GAP = 1e-4  # of the cost: the root's bound is good enough this near to the relaxation's
 ROOT_SHARE, USUAL_GAP = 0.1, 0.02  # or within this share of its gap, which counts up to so much
 STALLS = 5  # rounds without gain, after which the root is cut at the master's answer itself
-LEAST_GAIN = 1e-3  # of the cost, for which slope scaling goes on
+LEAST_GAIN, PATIENCE = 1e-3, 3  # slope scaling ends after so many rounds without that share gained
 NODE_ROUNDS, NODE_GAIN = 5, 0.1  # a node gets so many cuts, while each closes this share of its gap
 ROUNDINGS = (0.5, 0.25, 0.1, 0.01)  # shares from which a site is opened, to find a first plan
 
@@ -115,18 +115,19 @@ class Tree:
 
     def first_plans(self) -> Iterator[None]:
         """By slope scaling. The first prices also bound the cost as if sites were paid by use."""
-        low, high = np.zeros(self.count), np.ones(self.count)
+        low, high, idle = np.zeros(self.count), np.ones(self.count), 0
         for number, flow in enumerate(self.relaxation.slope_scaling()):
             if number == 0:
                 for shares in (low, high):
                     self.master.add(row := self.relaxation.row_of(flow, shares))
                     gain = np.minimum(row.slopes + self.fixed_cost, 0).sum()
                     self.bound = max(self.bound, row.level + float(gain) * (1 + 1e-14))
-            before = self.cost
-            self.offer(self.relaxation.in_use(flow))
+            before, used = self.cost, self.relaxation.in_use(flow)
+            self.offer(used)
+            self.offer(used & ~self.relaxation.starved(flow))
             yield
-            gains = number == 0 or before - self.cost > LEAST_GAIN * self.scale
-            if self.bound >= self.cutoff or not gains:
+            idle = 0 if before > self.cost + LEAST_GAIN * self.scale else idle + 1
+            if self.bound >= self.cutoff or idle == PATIENCE:
                 return
 
     def root(self) -> Iterator[None]:
