@@ -216,6 +216,18 @@ def test_bad_arguments_for_a_network(ax, options, message):
         oc.plot.flow_map(oc.solve(firm()), ax, **options)
 
 
+@pytest.mark.parametrize("form", [dict, lambda points: pd.DataFrame(points).T])
+def test_points_of_sites_without_names_go_by_their_indices(ax, form):
+    result = oc.solve(oc.Network([0], [1], 1, production_max=[5, 0, 0], demand=[0, 5, 0]))
+    oc.plot.flow_map(result, ax, site_points=form({2: (5, 6), 1: (3, 4), 0: (1, 2)}))
+    assert_allclose(segments(ax), [[(2, 1), (4, 3)]])
+
+
+def test_a_map_of_no_sites(ax):
+    with pytest.raises(oc.InputError, match="no sites to put on a map"):
+        oc.plot.flow_map(oc.solve(oc.Network([], [], [])), ax, site_points=np.zeros((0, 2)))
+
+
 def test_any_network_can_be_drawn():
     for given, result in solved_cases(oc.Network, 12, fixed=True):
         axes = Figure().subplots(1, 4)

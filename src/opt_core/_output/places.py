@@ -41,6 +41,8 @@ class Places(NamedTuple):
 
 def has_points(ledger: Ledger) -> bool:
     """Whether the model itself says where its sites are, on a globe or in a plane."""
+    if not ledger.production.size:
+        return False
     if (points := ledger.origin.points) is not None:
         return not np.isnan(points).all()
     cost = None if isinstance(ledger, NetworkLedger) else ledger.result.problem.cost
@@ -58,6 +60,8 @@ def places_of(ledger: Ledger, given: Mapping[str, Any], geographic: bool | None)
                 f"{' and '.join(wanted)}"
             )
     points, geographic = (_of_network if network else _of_problem)(ledger, given, geographic)
+    if not len(points):
+        raise InputError("the model has no sites to put on a map")
     if points.shape[1] == 1:
         upper = np.isin(np.arange(len(points)), ledger.sources)
         return Places(np.column_stack([points, upper]), False, True)
@@ -93,8 +97,9 @@ def _of_network(
             distinct = {name: k for k, name in enumerate(dict.fromkeys(ledger.names))}
             order = order_of("site_points", rows.labels, "the network", tuple(distinct))
             points = take("site_points", points, order)[[distinct[k] for k in ledger.names]]
-        elif rows.library == "mapping":
-            raise _unnamed("site_points", "the network", "sites")
+        elif rows.library == "mapping" or same_set(rows.labels, range(count)):
+            order = order_of("site_points", rows.labels, "the network", tuple(range(count)))
+            points = take("site_points", points, order)
     return _points("site_points", points, count, geographic), geographic
 
 
@@ -128,13 +133,6 @@ def _of_problem(
     return np.vstack([x, y]), geographic
 
 
-def _unnamed(name: str, model: str, nouns: str) -> InputError:
-    return InputError(
-        f"{name} is a mapping, but {model} does not name its {nouns}. Name them, or pass an "
-        "array in their order."
-    )
-
-
 def _has_places(problem: Problem, side: int, dimension: Dimension) -> bool:
     """Whether a dimension lies along the sources (side 0) or the targets (side 1)."""
     names = (problem.sources, problem.targets)[side]
@@ -152,7 +150,10 @@ def _by_name(name: str, points: Any, rows: Dimension | None, problem: Problem, s
         return points
     if names is None:
         if rows.library == "mapping":
-            raise _unnamed(name, "the problem", ("sources", "targets")[side])
+            raise InputError(
+                f"{name} is a mapping, but the problem does not name its "
+                f"{('sources', 'targets')[side]}. Name them, or pass an array in their order."
+            )
         return points
     labels = with_levels(rows.labels, naming.levels)
     renamed = naming.aliases is not None and same_set(labels, naming.aliases)
@@ -167,7 +168,7 @@ def _points(name: str, given: Any, count: int, geographic: bool) -> Floats:
         raise InputError(f"{name} must hold numbers: {error}") from None
     if points.shape not in ((count,), (count, 1), (count, 2)):
         raise InputError(f"{name} has shape {points.shape}, but a flow map needs ({count}, 2)")
-    points = points.reshape(count, -1)
+    points = points[:, None] if points.ndim == 1 else points
     on_globe = geographic and points.shape[1] == 2
     if (bad := ~(np.abs(points) <= ([90, 360] if on_globe else 1e300)).all(axis=1)).any():
         k = int(bad.argmax())
