@@ -200,6 +200,18 @@ def test_modes_and_periods(compare):
     assert any("in each period" in note for note in found.notes)
 
 
+def test_goods_on_a_missing_lane_take_its_lead_time():
+    limits = {"production_max": {"a": 9}, "demand": {"b": 4}, "shortage_cost": {"b": 10}}
+    network = oc.Network(["a"], ["b"], [[np.inf], [1]], periods=[1, 2], lead_time=1, **limits)
+    found = oc.solve(network.replace(shortage_cost={"b": [10, 100]})).compare([[3], [4]])
+    assert found.baseline_parts["shortage"] == 4 * 10 + 1 * 100
+
+
+def test_the_plan_of_an_unrelated_model_is_no_baseline():
+    with pytest.raises(oc.InputError, match="has none of the model's sites"):
+        oc.solve(PROBLEM).compare(oc.solve(oc.Problem([[1]], [1])))
+
+
 def test_a_name_that_two_sites_share(compare):
     network = oc.Network([0], [1], [3], production_max=[9, 0], demand=[0, 4])
     vars(network)["_origin"] = Origin(labels=("Lyon", "Lyon"), units={"amount": "t"})

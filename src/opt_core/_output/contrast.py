@@ -151,10 +151,11 @@ def contrast(ledger: Ledger, baseline: Baseline) -> Contrast:
     flows = Flows(distinct, np.bincount(places, amounts[usable], len(distinct)).astype(np.float64))
 
     # Goods on lanes that the model lacks still leave and reach the sites that it has.
-    moved = np.zeros((2, *ledger.production.shape))
-    for side, site in enumerate(sites):
-        known = ~usable & (site >= 0)
-        np.add.at(moved[side], (periods[known], site[known]), amounts[known])
+    moved, arrives = np.zeros((2, *ledger.production.shape)), periods.astype(np.int64)
+    arrives[keys >= 0] += ledger.lead_times(keys[keys >= 0])
+    for sums, site, period in zip(moved, sites, (periods, arrives), strict=True):
+        known = ~usable & (site >= 0) & (period < len(sums))
+        np.add.at(sums, (period[known], site[known]), amounts[known])
     operation = ledger.operate(flows, *moved)
     missing = picked(table, ~usable) | {"flow": amounts[~usable]}
 

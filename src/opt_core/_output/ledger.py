@@ -116,6 +116,10 @@ class Ledger(ABC):
     def operate(self, flows: Flows, departures: Floats, arrivals: Floats) -> Operation:
         """Run the model on other flows, and on further goods that leave and reach the sites."""
 
+    def lead_times(self, keys: Ints) -> Ints:
+        """In periods."""
+        return np.zeros_like(keys)
+
     def main_flows(self, most: int) -> tuple[Flows, int, float]:
         """As `largest`, though the count may leave out the traces of a regularised plan."""
         return largest(self.pieces(), most)

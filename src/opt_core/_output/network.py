@@ -88,6 +88,10 @@ class NetworkLedger(Ledger):
         at = np.divmod(keys, self.k or 1)
         return np.where(self.data.arrival[at] >= 0, self.data.cost[at], math.inf)
 
+    def lead_times(self, keys: Ints) -> Ints:
+        times: Floats = self.data.lead_time[np.divmod(keys, self.k or 1)]
+        return np.minimum(times, self.count).astype(np.int64)
+
     def tables(self, flows: Flows) -> dict[str, Table]:
         data, result, at = self.data, self.result, np.divmod(flows.keys, self.k or 1)
         size = float(np.abs(self.prices[self.delivered + self.arrivals > 0]).max(initial=0))

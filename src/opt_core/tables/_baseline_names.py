@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import InputError
 from .._base.arrays import Floats, Ints
 from .._base.wording import counted
 from .._output.contrast import Baseline
@@ -111,6 +112,9 @@ class Matcher:
             periods = self._periods(table, found.get("period"), len(amounts))
         self.faults.check()
         assert periods is not None
+        ends = zip((sources, targets), self.sides, strict=True)
+        if len(amounts) and all(end.codes.min() >= len(names) for end, names in ends):
+            raise InputError(f"{table.label} has none of the model's sites")
         if self.naming.modes:
             columns["mode"] = self._modes(table, found.get("mode"), sources, targets, amounts)
         rows = np.flatnonzero(periods >= 0)
