@@ -290,3 +290,9 @@ def test_a_plan_is_read_back_under_names_that_are_no_text(names, place, tmp_path
         result.to_frames().write(tmp_path / place)
         found = result.compare(tmp_path / place)
         assert (found.baseline_cost, len(found.changes)) == (cost, 0)
+
+
+def test_a_whole_number_among_mixed_names_is_read_back(tmp_path):
+    problem = oc.Problem([[1], [1], [9]], [2], production_max=1, sources=[1, 2.5, "idle"])
+    (result := oc.solve(problem)).to_frames().write(tmp_path)
+    assert result.compare(tmp_path).baseline_cost == 2

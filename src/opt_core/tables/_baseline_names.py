@@ -204,7 +204,7 @@ def _spellings(labels: Sequence[Hashable]) -> dict[str, int]:
     for k, label in enumerate(as_index(labels)):
         if not isinstance(label, str):
             text = name_key(str(label)).removesuffix(" 00:00:00")
-            places |= {text: k, f"{text} 00:00:00": k}
+            places |= {text: k, text + (".0" if isinstance(label, int) else " 00:00:00"): k}
     return places
 
 
