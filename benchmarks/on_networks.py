@@ -119,8 +119,8 @@ def _gap_of_highs(result: Any, seconds: float) -> str:
     def note(cost: float, bound: float) -> None:
         seen[:] = cost, bound
 
-    chosen, bound = whole.solve(tree.relaxation, result.cost, 1e-6, seconds + 1, note)
-    if chosen is not None:
+    choices, bound = whole.solve(tree.relaxation, result.cost, 1e-6, seconds + 1, note)
+    for chosen in choices:
         tree.offer(chosen)
     cost, bound = min(seen[0], tree.cost), max(seen[1], bound, 0)
     return f"{1 - bound / cost:.2%}" if cost < math.inf else "no plan"

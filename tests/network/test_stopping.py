@@ -103,6 +103,16 @@ def test_highs_in_a_child(optimum, children, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+def test_what_highs_found_at_first_outlives_a_child_that_fails(optimum, monkeypatch):
+    run = whole.highs.run
+    monkeypatch.setattr(whole.highs, "run", lambda *a: (whole.OUT_OF_TIME, *run(*a)[1:]))
+    monkeypatch.setattr(whole, "BRIEF", 1e6)
+    monkeypatch.setattr(whole, "_in_child", mock.Mock(return_value=(whole.OUT_OF_TIME, None, None)))
+    with mock.patch.object(Tree, "cut_at", side_effect=AssertionError("the first answer was lost")):
+        assert oc.solve(NETWORK).cost == pytest.approx(optimum, rel=1e-6)
+    assert whole._in_child.called
+
+
 def test_ctrl_c_ends_the_child(children, monkeypatch):
     def interrupt(*_):
         if children:

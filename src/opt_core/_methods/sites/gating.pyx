@@ -87,7 +87,11 @@ cdef class Gating:
         self.cost, self.reach = doubles(graph.cost, self.arcs), doubles(reach, self.arcs)
 
     def arcs_at(self, shares, absent, double ajar):
-        """The arcs of all but the `absent` sites, and their bounds. No gate is below `ajar`."""
+        """The arcs of all but the `absent` sites, and their bounds. No gate is below `ajar`.
+
+        Each is also a little wider than its share. Shares that only just give enough capacity would
+        otherwise have vast prices, whose cut is of no use.
+        """
         cdef const double* share = doubles(shares, self.count)
         cdef const int8_t* gone = int8s(absent, self.count)
         arcs, bounds = np.empty(self.arcs, np.int64), np.empty((2, self.arcs))
@@ -103,7 +107,9 @@ cdef class Gating:
                     continue
                 gate, kept[k] = narrower(into, out_of, share), a
                 low[k] = self.low[a] * (share[into] if into >= 0 else 1)
-                high[k] = self.reach[a] * max(share[gate], ajar) if gate >= 0 else self.high[a]
+                high[k] = self.high[a]
+                if gate >= 0:
+                    high[k] = self.reach[a] * max(min(share[gate] * (1 + 10 * ajar), 1.0), ajar)
                 high[k], k = max(low[k], high[k]), k + 1
         return arcs[:k], bounds[0, :k], bounds[1, :k]
 

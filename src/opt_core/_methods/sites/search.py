@@ -173,8 +173,8 @@ class Search:
         verdict = whole.solve(tree.relaxation, tree.scale, self.allowance(0.5), seconds, tick)
         deadline, watch.deadline = watch.deadline, max(watch.deadline, time.monotonic() + GRACE)
         try:
-            if verdict.chosen is not None:
-                tree.offer(verdict.chosen)
+            for chosen in reversed(verdict.choices):
+                tree.offer(chosen)
         finally:
             watch.deadline = deadline
         # A bound above a plan that we hold would show that HiGHS has erred.

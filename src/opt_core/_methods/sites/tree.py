@@ -133,7 +133,7 @@ class Tree:
     def root(self) -> Iterator[None]:
         """Cutting at the master's own answers would swing from corner to corner."""
         low, high = np.zeros(self.count), np.ones(self.count)
-        mean, least, stalls = high, self.cut_at(high), 0
+        mean, feasible, least, stalls = high, high, self.cut_at(high), 0
         self.cut_at(low)  # for the least capacity that must be open
         for number in itertools.count():
             relaxed = self.master.solve(low, high, self.scale)
@@ -149,7 +149,10 @@ class Tree:
             point = mean + (STEP if stalls < STALLS else 1) * (relaxed.shares - mean)
             point[(point < TRACE) & (relaxed.shares == 0)] = 0
             value = self.cut_at(point)
-            mean = (mean + relaxed.shares) / 2 if value < math.inf else mean
+            if value < math.inf:
+                mean, feasible = (mean + relaxed.shares) / 2, point
+            else:  # the mean may be what the new cut rules out
+                mean = (mean + feasible) / 2
             least = min(least, value) if self.master.estimate(point) < math.inf else least
             if number % 5 == 4:
                 self.round_off(point)

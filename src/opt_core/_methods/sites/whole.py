@@ -25,13 +25,14 @@ from .relaxation import Relaxation
 WIDEST = 1e7  # largest amount or gain over the least: beyond it, HiGHS's tolerances could decide
 UNITS = 1e6  # in the optimum, roughly
 BRIEF, IN_PROCESS = 1.0, 20_000  # seconds for which a model of so many arcs runs in this process
+SOLVED, OUT_OF_TIME = 0, 1  # SciPy's statuses
 LATE = 0.8  # seconds after its limit at which HiGHS is killed
 # A line of its log, up to the bound, the best cost and the gap.
 PROGRESS = re.compile(rb"%\s+(-?[\d.]+(?:e[+-]?\d+)?)\s+(inf|-?[\d.]+(?:e[+-]?\d+)?)\s")
 
 
 class Verdict(NamedTuple):
-    chosen: Mask | None
+    choices: list[Mask]
     bound: float
 
 
@@ -96,19 +97,16 @@ def solve(
 ) -> Verdict:
     """`tick` gets the best cost and the bound several times a second, and may raise."""
     unit, deadline = scale / UNITS, time.time() + seconds
-    model, answer = _model(relaxation, unit, gap), None
-    if len(relaxation.reach) <= IN_PROCESS:
-        answer = highs.run(model, min(deadline, time.time() + BRIEF))
-    if answer is None or (answer[0] == 1 and deadline - time.time() > BRIEF):
-        answer = (
-            _in_child(model, deadline, lambda cost, bound: tick(cost * unit, bound * unit))
-            or answer
-        )
-    if answer is None or answer[0] not in (0, 1):  # the tree then finds out for itself
-        return Verdict(None, -math.inf)
-    _, chosen, bound = answer
-    known = bound is not None and math.isfinite(bound)
-    return Verdict(None if chosen is None else chosen > 0.5, bound * unit if known else -math.inf)
+    model, answers = _model(relaxation, unit, gap), []
+    if len(relaxation.reach) <= IN_PROCESS:  # a child that had under a second would add nothing
+        answers.append(highs.run(model, deadline if seconds <= 2 * BRIEF else time.time() + BRIEF))
+    if not answers or (answers[0][0] == OUT_OF_TIME and seconds > 2 * BRIEF):
+        answers.append(_in_child(model, deadline, lambda *both: tick(*np.multiply(both, unit))))
+    # After any other end, the tree finds out for itself.
+    answers = [own for own in answers if own is not None and own[0] in (SOLVED, OUT_OF_TIME)]
+    bounds = [bound * unit for *_, bound in answers if bound is not None and math.isfinite(bound)]
+    choices = [chosen > 0.5 for _, chosen, _ in answers if chosen is not None]
+    return Verdict(choices, max(bounds, default=-math.inf))
 
 
 def _in_child(model: dict[str, Any], deadline: float, tick: Callable[[float, float], None]) -> Any:
