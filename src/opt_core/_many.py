@@ -207,7 +207,8 @@ class Work:
         answers: list[Answer] = []
         for k in batch:
             try:
-                state = run_either(self.problems[k], self.options, self.cancelled).__getstate__()
+                result = run_either(self.problems[k], self.options, cancelled=self.cancelled)
+                state = result.__getstate__()
                 answers.append({k: v for k, v in state.items() if not isinstance(v, Model)})
             except InfeasibleError as error:
                 answers.append(error.with_traceback(None))
