@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.optimize import milp
 
+from opt_core._methods.sites.whole import TRUSTED
+
 INF = np.inf
 BY_SITE = ["demand", "demand_max", "shortage_cost", "throughput_max", "storage_max"]
 BY_SITE += ["holding_cost", "fixed_cost"]
@@ -140,12 +142,9 @@ def by_highs(given, big=5000.0):
         for x, factor in entries:
             row[x] += factor
     constraints = matrix, *np.array([row[1:] for row in rows]).T
-    options = {"mip_rel_gap": 1e-9, "presolve": False}
-    found = milp(
-        costs,
-        integrality=whole,
-        bounds=np.transpose(bounds),
-        constraints=constraints,
-        options=options,
-    )
+    model = {"integrality": whole, "bounds": np.transpose(bounds), "constraints": constraints}
+    found = milp(costs, **model, options={"mip_rel_gap": 1e-9, "presolve": False})
+    if found.status == 0 and any(whole) and not TRUSTED:  # it can miss the optimum either way
+        again = milp(costs, **model, options={"mip_rel_gap": 1e-9})
+        return min(found.fun, again.fun if again.status == 0 else INF)
     return {0: found.fun, 2: INF, 3: -INF}[found.status]

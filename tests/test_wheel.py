@@ -57,7 +57,7 @@ def test_a_dependent_package_installs_runs_and_type_checks(wheel, tmp_path):
     assert run(python, "-c", use).strip() == "[5.0, 3.0]"
     run(python, "-m", "mypy", "--strict", "-p", "depot_planner")
     misuse = "import opt_core as oc; oc.solve('coal')"
-    assert "[arg-type]" in run(python, "-m", "mypy", "--strict", "-c", misuse, fails=True)
+    assert "[call-overload]" in run(python, "-m", "mypy", "--strict", "-c", misuse, fails=True)
 
 
 # With these first on the path, the script sees a Mac and needs no network.

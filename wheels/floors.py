@@ -8,3 +8,4 @@ for requirement in project["project"]["dependencies"]:
     if ";" not in requirement:
         name, floor = requirement.split(">=")
         print(f"{name}=={floor}")
+print("pyarrow==16.*")  # its later releases refuse that NumPy, though only on import

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from boxed import random_problem, small_boxes
 from cases import plane
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from reference import Model
 
@@ -25,6 +25,7 @@ def is_boxed(problem):
 
 
 @given(SEEDS)
+@example(134217729)  # its central path overflows
 def test_the_exact_method_agrees_with_highs(seed):
     arguments = random_problem(seed)()
     model = Model(**arguments)

@@ -14,6 +14,7 @@ from opt_core._methods.sites import search, whole
 from opt_core._methods.sites.tree import Tree
 
 ARGUMENTS = random_echelons(3, 4, 10, 25)
+needs_highs = pytest.mark.skipif(not whole.TRUSTED, reason="this SciPy's HiGHS gets no model")
 NETWORK = oc.Network(**ARGUMENTS)
 
 
@@ -95,6 +96,7 @@ def test_progress_shows_the_best_cost_and_the_bound(capsys):
     assert f"best {result.cost:.7g}, bound " in capsys.readouterr().err
 
 
+@needs_highs
 def test_highs_in_a_child(optimum, children, capfd):
     with mock.patch.object(Tree, "cut_at", side_effect=AssertionError("the child gave no answer")):
         result = oc.solve(NETWORK)
@@ -103,6 +105,7 @@ def test_highs_in_a_child(optimum, children, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@needs_highs
 def test_what_highs_found_at_first_outlives_a_child_that_fails(optimum, monkeypatch):
     run = whole.highs.run
     monkeypatch.setattr(whole.highs, "run", lambda *a: (whole.OUT_OF_TIME, *run(*a)[1:]))
@@ -113,6 +116,7 @@ def test_what_highs_found_at_first_outlives_a_child_that_fails(optimum, monkeypa
     assert whole._in_child.called
 
 
+@needs_highs
 def test_ctrl_c_ends_the_child(children, monkeypatch):
     def interrupt(*_):
         if children:

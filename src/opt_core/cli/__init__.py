@@ -24,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         from ._commands import run
 
         return run(arguments)
-    except ModuleNotFoundError as error:
+    except ImportError as error:
         print(f"error: {error}", file=sys.stderr)
         return _Exit.FAILED
     except KeyboardInterrupt:

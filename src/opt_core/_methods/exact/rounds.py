@@ -79,7 +79,7 @@ class Rounds:
         self.uniform = uniforms(master.m, 2)
         # The penalty on artificial flow starts at that error. While it is low, the tree stays in
         # small parts near the first prices, where pivots are cheap.
-        self.step = max(error, 1e-15 * master.spread, 1e-300)  # its next rise
+        self.step = max(1e-300, 1e-15 * master.spread, error)  # its next rise; never NaN
         trust, self.keep = (LIMITED_TRUST, LIMITED_KEEP) if self.limited else (TRUST, KEEP)
         self.trust = trust * self.step
         # A penalty that no path of ordinary lanes can outweigh.

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 import scipy.sparse as sp
 
 from ..._base.arrays import Floats, Mask
@@ -23,6 +24,8 @@ from . import highs
 from .relaxation import Relaxation
 
 WIDEST = 1e7  # largest amount or gain over the least: beyond it, HiGHS's tolerances could decide
+# The HiGHS of SciPy 1.11, which stayed until 1.15, can call a dearer choice optimal.
+TRUSTED = np.lib.NumpyVersion(scipy.__version__) >= "1.15.0"
 UNITS = 1e6  # in the optimum, roughly
 BRIEF, IN_PROCESS = 1.0, 20_000  # seconds for which a model of so many arcs runs in this process
 SOLVED, OUT_OF_TIME = 0, 1  # SciPy's statuses
@@ -41,7 +44,9 @@ def suits(relaxation: Relaxation) -> bool:
     amounts = np.abs(np.concatenate([graph.need, graph.low, relaxation.reach]))
     gains = -np.minimum(graph.cost, 0)
     sizes = (amounts, amounts), (gains, np.abs(graph.cost))
-    return all(own.max() <= WIDEST * peers[peers > 0].min(initial=math.inf) for own, peers in sizes)
+    return TRUSTED and all(
+        own.max() <= WIDEST * peers[peers > 0].min(initial=math.inf) for own, peers in sizes
+    )
 
 
 def _typical(values: Floats) -> float:

@@ -86,6 +86,11 @@ class Path:
         self.arcs = Arcs(*ends, centred(*ends, units, sizes, self.nodes, 1.0, True))
         self.add(guess.lanes)
 
+    @property
+    def is_sound(self) -> bool:
+        """False once a step has overflowed."""
+        return math.isfinite(self.mu) and bool(np.isfinite(self.nodes.potentials).all())
+
     def add(self, lanes: LaneList) -> None:
         ends = lanes.rows, lanes.columns + np.int32(self.m)
         numbers = centred(

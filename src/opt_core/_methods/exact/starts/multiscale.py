@@ -41,8 +41,10 @@ class Multiscale(Start):
 
     def run(self) -> RestrictedMaster | None:
         with np.errstate(all="ignore"):
-            rounds, self.finest = self.from_path(self.descend()), None
-        return self.finish(rounds)
+            path = self.descend()
+            rounds, self.finest = self.from_path(path) if path.is_sound else None, None
+            del path  # which holds much memory
+        return None if rounds is None else self.finish(rounds)
 
     def stopped(self, status: Status) -> Outcome:
         if (path := self.finest) is None:
@@ -55,7 +57,7 @@ class Multiscale(Start):
         return appraise(self.job, form, status, plan, f + self.offset, g - self.offset)
 
     def descend(self) -> Path:
-        """The finest level's path, where it ends."""
+        """The finest level's path where it ends, or the first that is not sound."""
         form, watch, (m, n) = self.form, self.job.watch, self.form.lanes.shape
         levels = [Level.finest(form, self.offset)]
         for depth in range(round(math.log2(max(m, n))) - HALVINGS, COARSEST - 1, -HALVINGS):
@@ -64,7 +66,7 @@ class Multiscale(Start):
         level = levels.pop()
         path = Path(level, self.passes(level), first_guess(level, form.spread))
         path.follow(FIRST_MU, watch.check_clock)
-        while levels:
+        while levels and path.is_sound:
             level = levels.pop()
             run, share = self.passes(level), level.lanes.size / form.lanes.size
             path = Path(level, run, refined(path, level, run, share * shape.saturated_lanes(form)))
