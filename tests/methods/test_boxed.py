@@ -65,6 +65,7 @@ def test_a_stopped_solve_has_a_true_bound_and_goes_on_warm(seed):
 
 @settings(max_examples=settings().max_examples // 3)
 @given(SEEDS, st.sampled_from(["gas1", "gas2"]))
+@example(832349, "gas2")  # a rough sweep meets the tolerance
 def test_gas_gives_the_plan_that_it_gives_without_boxes(seed, method):
     build = random_problem(seed, 25)
     if Model(**build()).optimum() is None:

@@ -165,6 +165,8 @@ class Gas:
         """Whether the stage reaches `residual`, or a little under the job's own tolerance.
         With `copies`, that is on a sample of the rows."""
         goal = max(residual, 0.3 * self.job.tol) * self.form.total
+        if epsilon == self.cooling.epsilon:
+            goal = 0  # `observe` ends the last stage, after a sweep that neglects little enough
         self.ascent.cool(epsilon)
         self.ascent.sample_rows(self.rows, copies)
         state = self.ascent.converge(lambda state: state.imbalance < goal, steps)
