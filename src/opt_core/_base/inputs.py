@@ -14,6 +14,7 @@ from .arrays import Floats, Mask
 from .errors import InputError
 from .machine import require_memory
 from .tensors import framework_of, from_tensor, is_sparse_tensor
+from .wording import joined
 
 FLOAT64 = np.dtype(np.float64)
 LISTED = 5  # names in a message
@@ -41,7 +42,7 @@ class Axis:
         words = [str(k if self.names is None else self.names[k]) for k in indices[:LISTED]]
         if len(indices) > LISTED:
             words.append(f"{len(indices) - LISTED:,} more")
-        text = " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+        text = joined(words)
         return text if named else f"{self.noun}{'s' * (len(indices) > 1)} {text}"
 
 

@@ -17,6 +17,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def joined(words: Sequence[str]) -> str:
+    """For example "Lyon, Metz and Nice"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
 def printable(text: str) -> str:
     return "".join(
         ascii(letter)[1:-1]

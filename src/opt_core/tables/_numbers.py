@@ -57,18 +57,10 @@ class _Column:
         return None if match is None else self.lines.count("\n", 0, match.start())
 
 
-def read_numbers(table: Table, places: Iterable[int], options: Options) -> dict[int, Floats]:
-    """The columns at `places`, with NaN for each empty cell."""
-    faults = Faults()
-    numbers = parse_numbers(table, places, options, faults)[0]
-    faults.check()
-    return numbers
-
-
 def parse_numbers(
     table: Table, places: Iterable[int], options: Options, faults: Faults
 ) -> tuple[dict[int, Floats], dict[int, Mask]]:
-    """As `read_numbers`, but a cell that is at fault is NaN too, and is marked."""
+    """The columns at `places`, with NaN for each empty or faulty cell; and which are faulty."""
     columns = {j: _split(table.column(j)) for j in places}
     bad = {j: np.zeros(len(table), bool) for j in columns}
     if _first(columns, NEITHER):

@@ -107,12 +107,14 @@ class Relaxation:
         """The cut that touches the cost at these shares, or that rules them out."""
         absent = self.removable & (shares == 0)
         found = self.solve(shares, absent)
-        if isinstance(found, Cut) and absent.any():  # their lanes join the groups that are short
+        if isinstance(found, Flow):
+            return self.row_for(found.prices, shares)
+        if absent.any():  # their lanes join the groups that are short
             found = self.solve(shares, np.zeros_like(absent))
         return self.row_of(found, shares)
 
     def solve(self, shares: Floats, absent: Mask) -> Flow | Cut:
-        """Of the flow, only the prices are for the whole graph."""
+        """Of the flow, only the prices are for the whole graph: the absent sites' are lifted."""
         graph, (arcs, low, high) = self.graph, self.gating.arcs_at(shares, absent, AJAR)
         ends = graph.tails[arcs], graph.heads[arcs]
         by_node, tolerance = (graph.need, graph.weight, graph.floor), max(graph.tolerance, 1e-12)
@@ -143,7 +145,10 @@ class Relaxation:
             prices = found.prices.copy()
         hard = isinstance(found, Cut)
         self.gating.lift(prices, self.removable & (shares == 0), not hard)
+        return self.row_for(prices, shares, hard, slack)
+
+    def row_for(self, prices: Floats, shares: Floats, hard: bool = False, slack: float = 0) -> Row:
         sums, sizes = self.gating.slopes(prices, shares, not hard)
-        sums, worth = sums - 1e-14 * sizes, prices[:-1, 0] * graph.need
+        sums, worth = sums - 1e-14 * sizes, prices[:-1, 0] * self.graph.need
         level = worth.sum() - 1e-14 * np.abs(worth).sum() + sums[0] - slack
         return Row(float(level), sums[1:], hard)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._base.arrays import Floats, Ints
 from ..._base.errors import InfeasibleError, InputError
+from ..._base.wording import joined
 from ..._simplex.graphs.graph import Cut
 from ..feasibility import distinct
 from .data import Data
@@ -25,10 +26,8 @@ LIMITS = {
 }
 
 
-def _joined(words: list[str], total: int | None = None, rest: str = "more") -> str:
-    more = (len(words) if total is None else total) - LISTED
-    words = words[:LISTED] + [f"{more:,} {rest}"] * (more > 0)
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+def _first_of(words: list[str], total: int) -> str:
+    return joined(words + [f"{total - len(words):,} more"] * (total > len(words)))
 
 
 def _during(data: Data, amounts: Floats) -> str:
@@ -54,16 +53,15 @@ def _on(layout: Layout, arcs: Ints, values: Floats) -> dict[str, Floats]:
 def _sites(data: Data, amounts: Floats) -> tuple[str, bool]:
     """Those with any of some amounts, and whether that is one."""
     members = np.flatnonzero(amounts.any(axis=0))
-    return _joined([data.site(k) for k in members[:LISTED].tolist()], len(members)), len(
-        members
-    ) == 1
+    names = [data.site(k) for k in members[:LISTED].tolist()]
+    return _first_of(names, len(members)), len(members) == 1
 
 
 def _minimums(data: Data, forced: Floats) -> list[str]:
     lanes = np.flatnonzero(forced.any(axis=0))
     if not len(lanes):
         return []
-    names = _joined([f"from {data.lane(k)}" for k in lanes[:LISTED].tolist()], len(lanes))
+    names = _first_of([f"from {data.lane(k)}" for k in lanes[:LISTED].tolist()], len(lanes))
     amount = f"{_figure(forced.sum())}{_during(data, forced)}"
     return [f"the lane{'s' * (len(lanes) > 1)} {names} must carry {amount}"]
 
@@ -85,10 +83,6 @@ def _limits(data: Data, full: dict[str, Floats], start: str) -> tuple[list[str],
         rest = sum(amount for amount, _, _ in found[LISTED:])
         clauses.append(f"{len(found) - LISTED:,} more limits allow {_figure(rest)}")
     return clauses, list(dict.fromkeys(LIMITS[kind][1] for _, kind, _ in found))
-
-
-def _all_of(clauses: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(clauses[:-1]), *clauses[-1:]]))
 
 
 def no_plan(layout: Layout, cut: Cut, low: Floats) -> InfeasibleError:
@@ -138,8 +132,8 @@ def no_plan(layout: Layout, cut: Cut, low: Floats) -> InfeasibleError:
             np.flatnonzero(demand.any(axis=0)),
         )
     ways += ["lower lane_min"] * bool(forced["flow"].any())
-    because, advice = f", as {_all_of(reasons)}" * bool(reasons), ", or ".join(ways)
-    message = f"{_all_of(claims)}, but {limit}{because}. {advice[0].upper()}{advice[1:]}."
+    because, advice = f", as {joined(reasons)}" * bool(reasons), ", or ".join(ways)
+    message = f"{joined(claims)}, but {limit}{because}. {advice[0].upper()}{advice[1:]}."
     if re.match(r"the lane|site \d", message):
         message = message[0].upper() + message[1:]
     return InfeasibleError(message, sources, targets, missing)
@@ -147,7 +141,7 @@ def no_plan(layout: Layout, cut: Cut, low: Floats) -> InfeasibleError:
 
 def no_choice(data: Data, sites: Ints) -> InfeasibleError:
     """Any of these `sites` may be closed, and a plan would exist but for their minimums."""
-    names = _joined([data.site(k) for k in sites[:LISTED].tolist()], len(sites))
+    names = _first_of([data.site(k) for k in sites[:LISTED].tolist()], len(sites))
     return InfeasibleError(
         f"No choice of sites to open gives a plan: wherever enough are open, the production_min of "
         f"{names} is more than can be placed. Lower it, or set demand_max or storage_max.",
