@@ -3,6 +3,7 @@ import os
 import pickle
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -129,3 +130,16 @@ def test_ctrl_c_stops_the_workers(python, count):
             print("stopped", multiprocessing.active_children())
     """).stdout
     assert output == "stopped []\n"
+
+
+@pytest.mark.skipif(find_spec("jax") is None, reason="needs JAX")
+def test_nothing_is_forked_beside_jax(python):
+    done = python(
+        """
+        import jax.numpy as jnp, opt_core as oc
+        jnp.ones(2).sum()
+        results = oc.solve_many([oc.Problem([[2]], [k]) for k in range(200)])
+        print(sum(result.cost for result in results))
+        """
+    )
+    assert (float(done.stdout), "fork" in done.stderr) == (199 * 200, False)

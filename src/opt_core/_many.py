@@ -243,6 +243,7 @@ def _local(problems: list[Model], options: Options) -> Iterator[tuple[Submit, It
         and all(own.size < PYTHON_BOUND and not own.lazy for own in lanes)
         # HiGHS, which chooses sites, keeps threads of its own that a child would wait for.
         and not any(isinstance(own, Network) and own.fixed_cost.any() for own in problems)
+        and "jax" not in sys.modules  # whose threads a fork can deadlock, as it warns
         and not multiprocessing.current_process().daemon
     )
     stop = mmap.mmap(-1, 1)  # one byte, which threads and forked children all see
